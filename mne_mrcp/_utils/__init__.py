@@ -1,0 +1,1 @@
+"""Checks, channel names and time conversions that the whole package shares."""

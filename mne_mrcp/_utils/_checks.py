@@ -1,0 +1,98 @@
+"""Checks of arguments and data."""
+
+import math
+from collections.abc import Collection, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mne_mrcp._utils._messages import listing, warn
+
+Array = NDArray[Any]
+
+
+def check_type(name: str, value: object, types: Any, what: str) -> None:
+    """Refuse a value that is not of the given types, which ``what`` puts in words."""
+    if not isinstance(value, types):
+        raise TypeError(f"{name} must be {what}, not {type(value).__name__}.")
+
+
+def check_option(name: str, value: object, options: Collection[str]) -> None:
+    """Refuse a value that is not one of the named options."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
+
+
+def check_number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    """Return a finite number within its limits as a float."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}.")
+    for limit, words, holds in (
+        (above, "above", number.__gt__),
+        (below, "below", number.__lt__),
+        (at_least, "at least", number.__ge__),
+        (at_most, "at most", number.__le__),
+    ):
+        if limit is not None and not holds(float(limit)):
+            raise ValueError(f"{name} must be {words} {limit:g}, not {number:g}.")
+    return number
+
+
+def check_integer(
+    name: str, value: Any, *, at_least: int | None = None, at_most: int | None = None
+) -> int:
+    """Return a whole number within its limits as an int."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    check_number(name, value, at_least=at_least, at_most=at_most)
+    return int(value)
+
+
+def check_interval(name: str, value: Any) -> tuple[float, float]:
+    """Return a ``(start, stop)`` pair of times, which may be equal."""
+    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
+        raise TypeError(f"{name} must be a pair (start, stop) in s, not {value!r}.")
+    start, stop = (check_number(f"Each end of {name}", end) for end in value)
+    if start > stop:
+        raise ValueError(f"{name} must run from early to late, not {value!r}.")
+    return start, stop
+
+
+def check_finite(data: Array, ch_names: Sequence[str], times: Array) -> None:
+    """Refuse NaN or infinity in (channels, times) or (trials, channels, times)."""
+    finite = np.isfinite(data)
+    if not finite.all():
+        *trial, channel, sample = np.unravel_index(finite.argmin(), data.shape)
+        where = f" of trial {trial[0]}" if trial else ""
+        raise ValueError(
+            f"Channel {ch_names[channel]!r} is NaN or infinite at "
+            f"{times[sample]:.3f} s{where}. Drop that trial or channel, or mark the "
+            "span as BAD in the raw recording."
+        )
+
+
+def check_volts(swing: float, what: str) -> bool:
+    """Warn of EEG whose peak-to-peak swing is too large for volts. True if sound."""
+    if swing > 5e-3:
+        warn(
+            f"{what} swings by {swing:.3g} V, far more than EEG does. It is probably "
+            "in microvolts (µV) or millivolts stored as volts: if in µV, multiply "
+            "the data by 1e-6."
+        )
+    return bool(swing <= 5e-3)

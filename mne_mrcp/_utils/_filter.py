@@ -1,0 +1,35 @@
+"""The zero-phase filter of offline analysis."""
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array, check_number
+
+
+def check_band(l_freq: float | None, h_freq: float | None, sfreq: float) -> None:
+    """Refuse cut-offs that are out of order, or that the rate cannot carry."""
+    if l_freq is not None:
+        check_number("l_freq", l_freq, above=0, below=sfreq / 2)
+    if h_freq is not None:
+        check_number("h_freq", h_freq, above=l_freq or 0, below=sfreq / 2)
+
+
+def zero_phase(
+    data: Array, sfreq: float, l_freq: float | None, h_freq: float | None
+) -> Array:
+    """Apply an order-2 Butterworth filter forwards and backwards on the last axis.
+
+    The ends are mirrored. The usual odd extension would turn the noise of the one
+    end sample into a step, which a slow high-pass spreads over many seconds.
+    """
+    from scipy.signal import butter, detrend, sosfiltfilt
+
+    out = np.array(data, dtype=float)
+    for cutoff, kind in ((l_freq, "highpass"), (h_freq, "lowpass")):
+        if cutoff is None:
+            continue
+        if kind == "highpass":
+            out = detrend(out, axis=-1)
+        sos = butter(2, cutoff, kind, fs=sfreq, output="sos")
+        padlen = min(out.shape[-1] - 1, round(2 * sfreq / cutoff))
+        out = sosfiltfilt(sos, out, axis=-1, padtype="even", padlen=padlen)
+    return out

@@ -1,0 +1,70 @@
+"""Choose a verb, run it, and turn its errors into one message."""
+
+import argparse
+import importlib
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+
+from mne_mrcp._version import __version__
+
+VERBS = {
+    "demo": "label a simulated recording, or run a simulated study",
+    "label": "label the MRCP in one recording or average",
+    "train": "train a detector, print its cross-validated score and save it",
+    "detect": "find movements in a recording with a saved detector",
+    "live": "find movements in a live LSL stream",
+    "study": "label every recording of a study, with statistics and a report",
+    "review": "check and correct labels in a window",
+}
+
+
+def build_parser(verbs: Sequence[str] = tuple(VERBS)) -> argparse.ArgumentParser:
+    """Make the parser. Only the modules of ``verbs`` are imported."""
+    parser = argparse.ArgumentParser(
+        prog="mne-mrcp",
+        description="Label and detect movement-related cortical potentials (MRCPs).",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    choices = parser.add_subparsers(dest="verb", required=True, metavar="VERB")
+    for verb, summary in VERBS.items():
+        sentence = f"{summary[0].upper()}{summary[1:]}."
+        # An abbreviation would stop working when a later flag shared its letters.
+        sub = choices.add_parser(
+            verb, help=summary, description=sentence, allow_abbrev=False
+        )
+        if verb in verbs:
+            module = importlib.import_module(f"mne_mrcp.commands._{verb}")
+            module.add_arguments(sub)
+            sub.add_argument("--verbose", action="store_true", help="log each step")
+            sub.set_defaults(run=module.run)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``mne-mrcp`` with a list of arguments, and return its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console that lacks µ, say
+            stream.reconfigure(errors="replace")
+    args = build_parser(argv[:1]).parse_args(argv)
+    level = "info" if args.verbose else "warning"
+    try:
+        with warnings.catch_warnings(), mne.use_log_level(level):
+            warnings.simplefilter("default", RuntimeWarning)
+            warnings.showwarning = _show_warning
+            return int(args.run(args))
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        print(f"Error: {str(error) or type(error).__name__}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 130

@@ -1,0 +1,3 @@
+from ._average import read_average as read_average
+from ._onsets import read_onsets as read_onsets
+from ._recording import read_recording as read_recording

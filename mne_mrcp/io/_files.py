@@ -1,0 +1,98 @@
+"""Atomic writes, size limits and format versions."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mne_mrcp._utils._checks import check_type
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(fname: PathLike) -> Path:
+    """Turn a file name into a Path, with ``~`` expanded."""
+    check_type("fname", fname, str | os.PathLike, "a path")
+    return Path(fname).expanduser()
+
+
+def check_readable(fname: PathLike, *, max_bytes: int) -> Path:
+    """Give the path of a file that exists and is within its size limit."""
+    path = as_path(fname)
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}. Check the path.")
+    if path.stat().st_size > max_bytes:
+        raise ValueError(
+            f"{path} has {path.stat().st_size / 1e6:.0f} MB, over the limit of "
+            f"{max_bytes / 1e6:g} MB for such a file. Check that it is the right one."
+        )
+    return path
+
+
+def check_writable(fname: PathLike, *, overwrite: bool) -> Path:
+    """Give the path of a file that may be written. Call it before long work."""
+    path = as_path(fname)
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} exists. Choose another name, or replace it with overwrite=True "
+            "(--overwrite)."
+        )
+    return path
+
+
+@contextmanager
+def atomic_write(fname: PathLike, *, overwrite: bool) -> Iterator[Path]:
+    """Yield a path to write to, which becomes ``fname`` only once it is whole."""
+    path = check_writable(fname, overwrite=overwrite)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{uuid.uuid4().hex[:8]}{path.suffix}")
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(check_writable(path, overwrite=overwrite))
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(fname: PathLike, text: str, *, overwrite: bool) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_write(fname, overwrite=overwrite) as partial:
+        partial.write_bytes(text.encode())
+
+
+def write_json(fname: PathLike, content: Any, *, overwrite: bool) -> None:
+    """Write standard JSON, which has no NaN, atomically."""
+    text = json.dumps(content, indent=1, allow_nan=False, ensure_ascii=False)
+    write_text(fname, text + "\n", overwrite=overwrite)
+
+
+def read_json(fname: PathLike, *, max_bytes: int) -> Any:
+    """Read a JSON file, in UTF-8 or UTF-16."""
+    path = check_readable(fname, max_bytes=max_bytes)
+    try:
+        return json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"{path} is damaged, or is not JSON ({error}). Save it again."
+        ) from None
+
+
+def check_format(header: Any, name: str, newest: int, fname: PathLike) -> int:
+    """Check a file's ``format`` and ``version`` entries, and give the version."""
+    if not isinstance(header, dict) or header.get("format") != name:
+        raise ValueError(f"{fname} is not an {name} file. Check the path.")
+    version = header.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{fname} is damaged: its version is {version!r}.")
+    if version > newest:
+        raise ValueError(
+            f"{fname} has format version {version}, but this mne-mrcp reads up to "
+            f"{newest}. Upgrade mne-mrcp to open it."
+        )
+    return version

@@ -1,0 +1,5 @@
+"""From a raw recording to movement onsets, epochs and a Laplacian."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,5 @@
+from ._mrcp import SimulatedMRCP as SimulatedMRCP
+from ._raw import SimulatedMovements as SimulatedMovements
+from ._raw import simulate_raw as simulate_raw
+from ._trials import simulate_epochs as simulate_epochs
+from ._trials import simulate_evoked as simulate_evoked

@@ -1,0 +1,101 @@
+"""The noise-free waveform and its true features."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mne_mrcp._utils._checks import Array, check_number, check_option
+
+_SHAPES = ("ramp", "power", "gaussian", "quadratic", "cosine", "exponential")
+_RECOVERY = 0.35  # s: the SD of the half Gaussian that returns to baseline after PN
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedMRCP:
+    """An MRCP with known landmarks: an early and a late negative part, summed.
+
+    The features have the names and units that they have in
+    :class:`~mne_mrcp.MRCPFit`.
+
+    Parameters
+    ----------
+    bp1_onset, bp2_onset, pn_time : float
+        The landmarks, in s from the movement.
+    early : float
+        The depth of the early part at the BP2 onset, in V. Positive is downwards.
+    late : float
+        The depth of the late part at PN, in V.
+    shape : str
+        ``"ramp"``: each part is a straight line from its onset to PN. ``"power"``
+        and ``"quadratic"``: such ramps to the power 1.5 and 2. ``"exponential"``:
+        ramps that steepen exponentially. ``"cosine"``: half-cosine steps, which
+        level off. ``"gaussian"``: the two Gaussians of [Rashid2019]_, which peak at
+        the BP2 onset (SD of half the time from BP1) and at PN (SD of a third of the
+        time from BP2).
+    """
+
+    bp1_onset: float = -1.8
+    bp2_onset: float = -0.5
+    pn_time: float = 0.05
+    early: float = 3.5e-6
+    late: float = 9e-6
+    shape: str = "ramp"
+
+    def __post_init__(self) -> None:
+        check_option("shape", self.shape, _SHAPES)
+        check_number("bp1_onset", self.bp1_onset)
+        check_number("bp2_onset", self.bp2_onset, above=self.bp1_onset)
+        check_number("pn_time", self.pn_time, above=self.bp2_onset)
+        check_number("early (in V)", self.early, above=-1e-2, below=1e-2)
+        check_number("late (in V)", self.late, above=-1e-2, below=1e-2)
+
+    def waveform(self, times: ArrayLike) -> Array:
+        """Give the signal in V at ``times`` in s."""
+        t = np.asarray(times, dtype=float)
+        first, second = self.bp2_onset - self.bp1_onset, self.pn_time - self.bp2_onset
+        if self.shape == "gaussian":
+            early = np.exp(-0.5 * ((t - self.bp2_onset) / (first / 2)) ** 2)
+            late = np.exp(-0.5 * ((t - self.pn_time) / (second / 3)) ** 2)
+            return -(self.early * early + self.late * late)
+        before = np.minimum(t, self.pn_time)
+        early = self._rise((before - self.bp1_onset) / first)
+        late = self._rise((before - self.bp2_onset) / second)
+        recovery = np.exp(-0.5 * ((t - before) / _RECOVERY) ** 2)
+        return -(self.early * early + self.late * late) * recovery
+
+    def _rise(self, progress: Array) -> Array:
+        """Rise from 0 at a progress of 0, through 1 at 1."""
+        x = np.maximum(progress, 0)
+        if self.shape == "cosine":
+            return (1 - np.cos(np.pi * np.minimum(x, 1))) / 2
+        if self.shape == "exponential":
+            return np.expm1(x) / np.expm1(1)
+        return x ** {"ramp": 1, "power": 1.5, "quadratic": 2}[self.shape]
+
+    @property
+    def bp1_amplitude(self) -> float:
+        """The signal at the BP1 onset (V)."""
+        return float(self.waveform(self.bp1_onset)) + 0.0  # not -0.0
+
+    @property
+    def bp2_amplitude(self) -> float:
+        """The signal at the BP2 onset (V)."""
+        return float(self.waveform(self.bp2_onset))
+
+    @property
+    def pn_amplitude(self) -> float:
+        """The signal at PN (V)."""
+        return float(self.waveform(self.pn_time))
+
+    @property
+    def bp1_slope(self) -> float:
+        """The mean slope from the BP1 onset to the BP2 onset (V/s)."""
+        change = self.bp2_amplitude - self.bp1_amplitude
+        return change / (self.bp2_onset - self.bp1_onset)
+
+    @property
+    def bp2_slope(self) -> float:
+        """The mean slope from the BP2 onset to PN (V/s)."""
+        change = self.pn_amplitude - self.bp2_amplitude
+        return change / (self.pn_time - self.bp2_onset)

@@ -1,0 +1,237 @@
+"""A simulated continuous recording of EEG, EOG and EMG."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from mne_mrcp._utils._channels import grid_position
+from mne_mrcp._utils._checks import (
+    Array,
+    check_integer,
+    check_interval,
+    check_number,
+    check_type,
+)
+from mne_mrcp.simulation._mrcp import SimulatedMRCP
+from mne_mrcp.simulation._noise import pink_noise, rhythm, shaped_noise
+from mne_mrcp.simulation._trials import Seed
+
+_CHANNELS = ("F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4")
+_PLANNED = SimulatedMRCP(early=6e-6, late=14e-6)
+_EMERGENCY = SimulatedMRCP(bp1_onset=-0.4, bp2_onset=-0.2, early=1e-6, late=20e-6)
+_MARGIN = 10.0  # s of rest at each end
+
+
+@dataclass(frozen=True)
+class SimulatedMovements:
+    """The truth of a simulated recording.
+
+    Attributes
+    ----------
+    onsets : array, shape (n_movements,)
+        When each EMG burst starts, in s.
+    kinds : tuple of str
+        ``"planned"`` or ``"emergency"``, for each movement.
+    mrcps : dict of str to SimulatedMRCP
+        The MRCP of each kind, at its centre.
+    topography : dict of str to float
+        The share of the MRCP that reaches each EEG channel.
+    blinks : array, shape (n_blinks,)
+        When each blink peaks, in s.
+    """
+
+    onsets: Array
+    kinds: tuple[str, ...]
+    mrcps: dict[str, SimulatedMRCP]
+    topography: dict[str, float]
+    blinks: Array
+
+
+def simulate_raw(
+    mrcp: SimulatedMRCP | None = None,
+    *,
+    n_movements: int = 50,
+    emergency: float = 0.0,
+    interval: tuple[float, float] = (7.0, 11.0),
+    rest: float = 0.0,
+    ch_names: Sequence[str] = _CHANNELS,
+    center: str = "Cz",
+    sfreq: float = 250.0,
+    noise_rms: float = 8e-6,
+    alpha_rms: float = 6e-6,
+    blinks_per_min: float = 6.0,
+    drift: float = 50e-6,
+    jitter: float = 0.04,
+    heartbeat: float = 80e-6,
+    hum: float = 15e-6,
+    line_freq: float = 50.0,
+    random_state: Seed = 0,
+) -> tuple[mne.io.BaseRaw, SimulatedMovements]:
+    """Simulate a recording of self-paced movements.
+
+    Parameters
+    ----------
+    mrcp : SimulatedMRCP | None
+        The MRCP of a planned movement at ``center``. None takes the default
+        landmarks, with parts of 6 and 14 µV. Its size varies by 15 % across trials.
+    n_movements : int
+        The number of movements. With 0 and ``rest``, it is a rest recording.
+    emergency : float
+        The share of emergency movements. Their MRCP is about as deep as the default
+        planned one, but nearly all of it comes after -0.2 s [Li2018]_.
+    interval : (float, float)
+        The range of the time between movements, in s.
+    rest : float
+        Seconds of rest to add at the end. Each end has 10 s in any case.
+    ch_names : list of str
+        The EEG electrodes, by 10-10 name.
+    center : str
+        The electrode where the MRCP is largest.
+    sfreq : float
+        The sampling rate in Hz, at least 100.
+    noise_rms : float
+        The RMS of the 1/f background, which neighbouring channels share, in V.
+    alpha_rms : float
+        The RMS of posterior alpha, in V. Central mu and beta rhythms are a half and
+        a quarter of it, and halve around each movement.
+    blinks_per_min : float
+        The rate of blinks, which reach 200 µV in the EOG.
+    drift : float
+        The RMS of each electrode's drift below 0.01 Hz, in V. Its offset has an SD
+        of 100 times that.
+    jitter : float
+        The SD of the MRCP's latency from the EMG onset, in s.
+    heartbeat, hum : float
+        The peak of the heartbeat and of mains hum in the EMG, in V. Bursts have an
+        RMS of about 120 µV, over a floor of 4 µV.
+    line_freq : float
+        The mains frequency in Hz.
+    random_state : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        The EEG channels, ``"EOG"`` and the EMG channel ``"TA"``. Each onset has an
+        annotation ``"movement"``. With emergency movements these are
+        ``"movement/planned"`` and ``"movement/emergency"``: ``"movement"`` then
+        selects both, and ``"planned"`` or ``"emergency"`` one kind.
+    truth : SimulatedMovements
+        What was simulated.
+    """
+    mrcps = {"planned": _PLANNED if mrcp is None else mrcp, "emergency": _EMERGENCY}
+    check_type("mrcp", mrcps["planned"], SimulatedMRCP, "a SimulatedMRCP")
+    check_integer("n_movements", n_movements, at_least=0)
+    check_number("emergency", emergency, at_least=0, at_most=1)
+    check_number("interval[0]", check_interval("interval", interval)[0], at_least=1)
+    check_number("sfreq", sfreq, at_least=100)
+    sizes = {"rest": rest, "noise_rms": noise_rms, "alpha_rms": alpha_rms}
+    sizes |= {"blinks_per_min": blinks_per_min, "drift": drift, "jitter": jitter}
+    sizes |= {"heartbeat": heartbeat, "hum": hum, "line_freq": line_freq}
+    for name, value in sizes.items():
+        check_number(name, value, at_least=0)
+    sites, middle = _sites(ch_names), _sites([center])[0]
+
+    # A generator for each part, so that changing one leaves the others as they were.
+    timing, eeg_rng, eye_rng, emg_rng = np.random.default_rng(random_state).spawn(4)
+    gaps = timing.uniform(*interval, n_movements)
+    onsets = np.round((_MARGIN + gaps.cumsum() - gaps[:1]) * sfreq) / sfreq
+    urgent = timing.permutation(n_movements) < round(emergency * n_movements)
+    kinds = tuple("emergency" if flag else "planned" for flag in urgent)
+    duration = onsets.max(initial=_MARGIN) + _MARGIN + rest
+    times = np.arange(round(duration * sfreq)) / sfreq
+
+    source, idling = np.zeros(times.size), np.ones(times.size)
+    for onset, kind in zip(onsets, kinds, strict=True):
+        near, shift = _around(times, onset, 6), jitter * timing.standard_normal()
+        size = 1 + 0.15 * timing.standard_normal()
+        source[near] += size * mrcps[kind].waveform(times[near] - onset - shift)
+        lead = 0.6 if kind == "planned" else 0.15
+        lag = times[near] - onset
+        idling[near] *= 1 - 0.5 * np.exp(
+            -0.5 * (lag / np.where(lag < 0, lead, 0.6)) ** 2
+        )
+    topography = _spread(sites, middle, 1.6)
+    eeg = np.outer(topography, source)
+    eeg += _background(eeg_rng, sites, times.size, sfreq, noise_rms, drift)
+    alpha, mu, beta = (rhythm(eeg_rng, times.shape, sfreq, f) for f in (10, 11, 21))
+    eeg += np.outer(_spread(sites, np.array([0, -3]), 2.5), alpha_rms * alpha)
+    eeg += np.outer(topography, alpha_rms * idling * (mu / 2 + beta / 4))
+
+    n_blinks = eye_rng.poisson(blinks_per_min * duration / 60)
+    blinks = np.sort(eye_rng.uniform(0, duration, n_blinks))
+    eog = np.zeros(times.size)
+    for blink in blinks:
+        near = _around(times, blink, 0.5)
+        eog[near] += 200e-6 * np.exp(-0.5 * ((times[near] - blink) / 0.07) ** 2)
+    eeg += np.outer(np.exp(-0.45 * np.hypot(sites[:, 0] / 2, 5 - sites[:, 1])), eog)
+    eog += noise_rms * pink_noise(eye_rng, times.shape, sfreq)
+
+    emg = _emg(emg_rng, times, onsets, sfreq, heartbeat)
+    emg += hum * np.sin(2 * np.pi * line_freq * times + 1)
+    types = ["eeg"] * len(sites) + ["eog", "emg"]
+    info = mne.create_info([*ch_names, "EOG", "TA"], sfreq, types)
+    info["description"], info["line_freq"] = "Simulated by mne-mrcp", line_freq
+    raw = mne.io.RawArray(np.vstack([eeg, eog, emg]), info, verbose="error")
+    names = [f"movement/{kind}" if emergency else "movement" for kind in kinds]
+    raw.set_annotations(mne.Annotations(onsets, np.zeros(n_movements), names))
+    gains = dict(zip(ch_names, topography.tolist(), strict=True))
+    return raw, SimulatedMovements(onsets, kinds, mrcps, gains, blinks)
+
+
+def _sites(ch_names: Sequence[str]) -> Array:
+    sites = [grid_position(name) for name in ch_names]
+    if not sites or None in sites:
+        raise ValueError(f"Electrodes need 10-10 names, such as Cz, not {ch_names!r}.")
+    return np.array(sites, dtype=float)
+
+
+def _spread(sites: Array, origin: Array, width: float) -> Array:
+    return np.exp(-0.5 * ((sites - origin) ** 2).sum(axis=-1) / width**2)
+
+
+def _around(times: Array, time: float, reach: float) -> slice:
+    return slice(*np.searchsorted(times, [time - reach, time + reach]))
+
+
+def _background(
+    rng: np.random.Generator,
+    sites: Array,
+    n_times: int,
+    sfreq: float,
+    noise_rms: float,
+    drift: float,
+) -> Array:
+    shape = (len(sites), n_times)
+    shared = 0.85 * _spread(sites[:, None], sites, 3.0) + 0.15 * np.eye(len(sites))
+    noise = np.linalg.cholesky(shared) @ pink_noise(rng, shape, sfreq) * noise_rms
+    for freq in (0.001, 0.003, 0.007):
+        phases = rng.uniform(0, 2 * np.pi, (len(sites), 1))
+        angles = 2 * np.pi * freq * np.arange(n_times) / sfreq + phases
+        noise += drift * np.sqrt(2 / 3) * np.sin(angles)
+    return np.asarray(noise + 100 * drift * rng.standard_normal((len(sites), 1)))
+
+
+def _emg(
+    rng: np.random.Generator,
+    times: Array,
+    onsets: Array,
+    sfreq: float,
+    heartbeat: float,
+) -> Array:
+    envelope = np.zeros(times.size)
+    for onset in onsets:
+        near, length = _around(times, onset, 1), rng.uniform(0.35, 0.6)
+        knots = onset + np.array([0, 0.04, length - 0.15, length])
+        size = rng.uniform(80e-6, 160e-6)
+        envelope[near] += np.interp(times[near], knots, [0, size, size, 0])
+    muscle = shaped_noise(rng, times.shape, sfreq, lambda f: f / (1 + (f / 80) ** 2))
+    emg = envelope * muscle + 4e-6 * rng.standard_normal(times.size)
+    for beat in rng.normal(0.9, 0.04, round(times[-1] / 0.8) + 1).cumsum():
+        near = _around(times, beat, 0.4)
+        qrs, t_wave = (times[near] - beat) / 0.012, (times[near] - beat - 0.25) / 0.04
+        emg[near] += heartbeat * (1 - qrs**2) * np.exp(-0.5 * qrs**2)
+        emg[near] += heartbeat * 0.2 * np.exp(-0.5 * t_wave**2)
+    return np.asarray(emg + 100e-6 * np.sin(2 * np.pi * 0.05 * times))

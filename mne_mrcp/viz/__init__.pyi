@@ -1,0 +1,1 @@
+from ._onsets import plot_emg_onsets as plot_emg_onsets
