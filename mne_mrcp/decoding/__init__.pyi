@@ -1,0 +1,10 @@
+from ._contrast import ChannelContrast as ChannelContrast
+from ._detector import MRCPDetector as MRCPDetector
+from ._discriminants import FisherDiscriminant as FisherDiscriminant
+from ._discriminants import MSEDiscriminant as MSEDiscriminant
+from ._manifold import LPP as LPP
+from ._manifold import LSDA as LSDA
+from ._matched import MatchedFilter as MatchedFilter
+from ._regression import RegressionFeatures as RegressionFeatures
+from ._slow_filter import SlowPotentialFilter as SlowPotentialFilter
+from ._wavelet import WaveletFeatures as WaveletFeatures

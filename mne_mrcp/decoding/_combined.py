@@ -1,0 +1,140 @@
+"""The "combined" method: slow potentials and rhythms, weighed by held-out trials."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp.decoding._base import (
+    ProbabilisticClassifier,
+    TrialTransformer,
+    as_decision,
+    flatten,
+)
+from mne_mrcp.decoding._linalg import nonzero
+from mne_mrcp.decoding._power import fit_power, power_basis, score_power
+from mne_mrcp.decoding._slow import fit_slow, score_slow, slow_basis
+from mne_mrcp.decoding._slow_filter import describe_sources
+from mne_mrcp.decoding._trials import Trials, class_names, encode_labels
+
+_MODELS = ["slow", "band_power", "peak_power"]
+_N_FOLDS = 5
+# The slow model always keeps a say, so that a weak signal is not met with a constant.
+_LEAST_SLOW_WEIGHT = 0.1
+
+
+class CombinedScores(TrialTransformer):
+    """Score trials by up to three models: slow potential, band power and peak power.
+
+    Each model gives one feature for two classes, and else one for each class.
+    """
+
+    def _fit(self, trials: Trials, y: Any) -> None:
+        self._fit_held_out(trials, y)
+
+    def _fit_held_out(self, trials: Trials, y: Any) -> Array:
+        """Fit, and give each trial's features from models that did not see it."""
+        classes, index = encode_labels(trials, y, "MRCPDetector")
+        if not trials.is_2d:
+            trials.need_sfreq("method='combined'")
+        self._class_names_ = class_names(trials, classes, index)
+        slow, self._prior_ = slow_basis(self.n_times_, trials.sfreq)
+        self._bases_ = [slow]
+        if trials.sfreq is not None:
+            band = power_basis(self.n_times_, trials.sfreq)
+            self._bases_ += [band] if band.shape[1] >= 2 else []
+        coefs = [trials.data @ basis for basis in self._bases_]
+        self.models_ = self._fit_models(coefs, index)
+        self._sources_ = describe_sources(
+            self.models_["slow"], trials, index, self._class_names_
+        )
+        features = _score_models(self.models_, coefs)
+        folds = _blocks_of_time(index)
+        for fold in np.unique(folds[folds >= 0]):
+            test = folds == fold
+            models = self._fit_models([part[~test] for part in coefs], index[~test])
+            features[test] = _score_models(models, [part[test] for part in coefs])
+        self._scale_ = nonzero(np.sqrt((features**2).mean(axis=(0, 2))))[:, None]
+        return flatten(features / self._scale_)
+
+    def _fit_models(self, coefs: list[Array], index: Array) -> dict[str, Any]:
+        models = {"slow": fit_slow(coefs[0], index, self._prior_)}
+        if len(coefs) > 1:
+            models["band_power"] = fit_power(coefs[1], index, flatten=True)
+            models["peak_power"] = fit_power(coefs[1], index, flatten=False)
+        return models
+
+    def _transform(self, data: Array) -> Array:
+        coefs = [data @ basis for basis in self._bases_]
+        return flatten(_score_models(self.models_, coefs) / self._scale_)
+
+    def _names(self, inputs: list[str]) -> list[str]:
+        models = _MODELS[: len(self.models_)]
+        if len(self._class_names_) == 2:
+            return models
+        return [f"{model}_{name}" for model in models for name in self._class_names_]
+
+
+def _score_models(models: dict[str, Any], coefs: list[Array]) -> Array:
+    """Give features of shape (trials, models, 1 or classes)."""
+    scores = [score_slow(models["slow"], coefs[0])]
+    scores += [score_power(models[name], coefs[1]) for name in _MODELS[1 : len(models)]]
+    stacked = np.stack(scores, axis=1)
+    return np.atleast_3d(as_decision(stacked - stacked.mean(axis=2, keepdims=True)))
+
+
+def _blocks_of_time(index: Array) -> Array:
+    """Give each trial a fold: each class is cut into blocks, in the order given.
+
+    Overlapping windows then mostly share a fold, and a model that does not last from
+    one block to the next earns less weight. A class of one trial is never held out.
+    """
+    folds = np.full(len(index), -1)
+    for k, count in enumerate(np.bincount(index)):
+        if count > 1:
+            folds[index == k] = np.arange(count) * _N_FOLDS // count
+    return folds
+
+
+class ScorePool(ProbabilisticClassifier):
+    """Add the scores of ``CombinedScores`` with weights that cannot be negative.
+
+    The weights maximise the likelihood of the labels, less a penalty that takes a
+    model with no information to zero.
+    """
+
+    def _fit(self, features: Array, index: Array) -> None:
+        n_classes = len(self.classes_)
+        scores = features.reshape(len(features), -1, 1 if n_classes == 2 else n_classes)
+        if n_classes == 2:
+            scores = scores * [0, 1]
+        truth = np.eye(n_classes)[index]
+        log_priors = np.log(truth.mean(axis=0))
+        n_models = scores.shape[1]
+
+        def cost(params: Array) -> tuple[float, Array]:
+            weights, bias = params[:n_models], params[n_models:]
+            log_p = log_softmax(weights @ scores + log_priors + bias, axis=1)
+            error = np.exp(log_p) - truth
+            penalty = weights.sum() + weights @ weights / 2 + 5 * bias @ bias
+            slopes = np.einsum("nk,nmk->m", error, scores) + 1 + weights
+            gradient = np.r_[slopes, error.sum(axis=0) + 10 * bias]
+            return penalty - (truth * log_p).sum(), gradient
+
+        lowest = [_LEAST_SLOW_WEIGHT, *[0.0] * (n_models - 1), *[None] * n_classes]
+        best = minimize(
+            cost,
+            np.r_[np.ones(n_models), np.zeros(n_classes)],
+            jac=True,
+            bounds=[(low, None) for low in lowest],
+            options={"ftol": 1e-14, "gtol": 1e-8},
+        ).x
+        self.weights_ = best[:n_models]
+        self.intercept_ = np.atleast_1d(as_decision(log_priors + best[n_models:]))
+
+    def _decide(self, features: Array) -> Array:
+        scores = features.reshape(len(features), len(self.weights_), -1)
+        pooled = self.weights_ @ scores + self.intercept_
+        return pooled[:, 0] if len(self.classes_) == 2 else pooled

@@ -1,0 +1,298 @@
+"""A spatial filter, features and a classifier in one estimator."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp.decoding._base import (
+    ProbabilisticClassifier,
+    SpatialFilter,
+    TrialClassifier,
+    TrialTransformer,
+    as_decision,
+    best_class,
+    flatten,
+    probabilities,
+)
+from mne_mrcp.decoding._classifiers import TemplateThreshold
+from mne_mrcp.decoding._combined import CombinedScores
+from mne_mrcp.decoding._linalg import nonzero
+from mne_mrcp.decoding._matched import MatchedFilter
+from mne_mrcp.decoding._recipes import (
+    make_classifier,
+    make_features,
+    make_spatial_filter,
+)
+from mne_mrcp.decoding._trials import Trials, as_array, encode_labels, read_labels
+
+
+def _has_probabilities(detector: "MRCPDetector") -> bool:
+    classifier = getattr(detector, "classifier_", None)
+    if classifier is None:
+        try:
+            classifier = make_classifier(detector.classifier, detector.method)
+        except (TypeError, ValueError):
+            return False  # fit reports the bad option
+    return hasattr(classifier, "predict_proba")
+
+
+class MRCPDetector(TrialClassifier, TrialTransformer):
+    """Classify single trials by their movement-related potentials.
+
+    It applies a spatial filter, extracts features and classifies them. It is a
+    scikit-learn classifier, and a transformer to those features. Of Epochs it uses
+    the good EEG channels, or else those of the first other data type, and never EMG,
+    EOG or stim channels.
+
+    Parameters
+    ----------
+    method : str | transformer
+        The features, and with them the defaults of the other two steps:
+
+        ``"combined"``
+            Slow potentials, and mu and beta power, each with learned spatial filters,
+            weighed by cross-validation within the training trials. Give it trials in
+            time order that are not low-passed below 30 Hz, if you have them.
+        ``"lsda"``, ``"lpp"``
+            The Laplacian at Cz, :class:`LSDA` or :class:`LPP`, and the nearest
+            neighbour [Lin2016]_.
+        ``"matched_filter"``, ``"mf_svm"``
+            The Laplacian at Cz, :class:`MatchedFilter`, and a threshold at the knee
+            of the ROC curve or an SVM [Li2018]_.
+        ``"regression"``, ``"wavelet"``
+            (C4 + C2) / 2 - C3 less its mean, :class:`RegressionFeatures` of the last
+            0.5 s below 22 Hz or :class:`WaveletFeatures` of the last 1.28 s, and
+            Fisher's discriminant [Pires2007]_.
+
+        One of those parts, such as ``LSDA(alpha=0.2)``, takes the same defaults as
+        its name. Any other transformer gets arrays of shape (n_trials, n_channels,
+        n_times), no spatial filter, and Fisher's discriminant with shrinkage.
+    classifier : {"fld", "mse", "knn", "svm"} | classifier | None
+        The last step; None takes the method's. ``"knn"`` is one nearest neighbour,
+        scored by the ratio of the distances to each class. ``"svm"`` has a Gaussian
+        kernel. A scikit-learn classifier gets the features divided by one number,
+        their overall SD, so that its defaults suit data in volts.
+    spatial_filter : {"laplacian", "learned"} | dict | transformer | None
+        The first step: the Laplacian at Cz, a :class:`SlowPotentialFilter`, or
+        channel weights by name. None takes the method's, and leaves a single channel
+        as it is.
+    info : mne.Info | None
+        The channel names and the sampling rate, if ``X`` is an array. A 2-D array is
+        one channel and may go without: the whole window is then used, and
+        ``"combined"`` keeps to its eight slowest cosines.
+
+    Attributes
+    ----------
+    classes_ : array, shape (n_classes,)
+        The labels, sorted.
+    spatial_filter_ : transformer | None
+        The fitted first step.
+    method_ : transformer
+        The fitted feature step.
+    classifier_ : classifier
+        The fitted last step. That of ``"combined"`` has ``weights_``: the say of the
+        slow potential and, if the rate allows, of band power and peak power.
+    ch_names_ : list of str | None
+        The channels used.
+    sfreq_ : float | None
+        The sampling rate in Hz.
+    n_times_ : int
+        The samples in a window.
+
+    Examples
+    --------
+    >>> MRCPDetector().fit(epochs, y).predict(new_epochs)  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        method: Any = "combined",
+        *,
+        classifier: Any = None,
+        spatial_filter: Any = None,
+        info: Any = None,
+    ) -> None:
+        self.method = method
+        self.classifier = classifier
+        self.spatial_filter = spatial_filter
+        self.info = info
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "classifier_")
+
+    def fit(self, X: Any, y: Any = None, *, conditions: Any = None) -> Self:
+        """Fit all three steps to labelled trials.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            The trials. An array has shape (n_trials, n_channels, n_times), or
+            (n_trials, n_times) for one channel.
+        y : array, shape (n_trials,) | None
+            Strings or integers. None takes the event names of Epochs.
+        conditions : array, shape (n_trials,) | None
+            For ``"mf_svm"``: finer labels, such as rest, planned and emergency, that
+            each get a template, while the classifier still learns ``y``.
+
+        Returns
+        -------
+        self : MRCPDetector
+            The fitted detector.
+        """
+        vars(self).pop("classifier_", None)
+        classifier = make_classifier(self.classifier, self.method)
+        trials = self._read_training(X)
+        self.classes_, index = encode_labels(trials, y, "MRCPDetector")
+        labels = self.classes_[index]
+        first = make_spatial_filter(self.spatial_filter, self.method, trials)
+        if first is not None:
+            trials = _fit_spatial_filter(first, trials, labels)
+        step = make_features(self.method, trials)
+        if conditions is not None:
+            if not isinstance(step, MatchedFilter) or isinstance(
+                classifier, TemplateThreshold
+            ):
+                raise ValueError("conditions is only for method='mf_svm'.")
+            conditions = read_labels(trials, conditions, "MRCPDetector")
+        if isinstance(step, CombinedScores):
+            features = step._fit_held_out(step._read_training(trials), labels)
+        else:
+            _fit_step(step, trials, labels if conditions is None else conditions)
+            features = flatten(_apply(step, trials.data, self._is_2d_))
+        self.spatial_filter_, self.method_, self._scale_ = first, step, 1.0
+        if isinstance(classifier, TrialClassifier):
+            self.classifier_ = classifier.fit(features, labels)
+        else:
+            self._scale_ = float(nonzero(np.sqrt(features.var(axis=0).mean())))
+            self.classifier_ = classifier.fit(features / self._scale_, labels)
+        return self
+
+    def _transform(self, data: Array) -> Array:
+        if self.spatial_filter_ is not None:
+            data = _as_channels(_apply(self.spatial_filter_, data, self._is_2d_))
+        return flatten(_apply(self.method_, data, self._is_2d_))
+
+    def _names(self, inputs: list[str]) -> list[str]:
+        if self.spatial_filter_ is None and isinstance(self.method_, TrialTransformer):
+            return self.method_._names(inputs)
+        return list(self.method_.get_feature_names_out())
+
+    def _decide(self, features: Array) -> Array:
+        data = features.reshape(len(features), -1, self.n_times_)
+        features, last = self._transform(data) / self._scale_, self.classifier_
+        if _is_ours(last):
+            return last._decide(features)
+        if hasattr(last, "decision_function"):
+            return last.decision_function(features)
+        if hasattr(last, "predict_proba"):
+            return as_decision(last.predict_proba(features))
+        return as_decision(np.equal.outer(last.predict(features), self.classes_) * 1.0)
+
+    def predict(self, X: Any) -> Array:
+        """Predict the class of each trial.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Trials with the channels, rate and length seen at ``fit``.
+
+        Returns
+        -------
+        y : array, shape (n_trials,)
+            The labels, from ``classes_``.
+        """
+        features = self._transform(self._read(X)) / self._scale_
+        if _is_ours(self.classifier_):
+            return self.classes_[best_class(self.classifier_._decide(features))]
+        return self.classifier_.predict(features)
+
+    @available_if(_has_probabilities)
+    def predict_proba(self, X: Any) -> Array:
+        """Give the probability of each class, if the classifier has them.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | array
+            Trials with the channels, rate and length seen at ``fit``.
+
+        Returns
+        -------
+        probabilities : array, shape (n_trials, n_classes)
+            In the order of ``classes_``.
+        """
+        features = self._transform(self._read(X)) / self._scale_
+        if isinstance(self.classifier_, ProbabilisticClassifier):
+            return probabilities(self.classifier_._decide(features))
+        return self.classifier_.predict_proba(features)
+
+    def plot_patterns(self, *, show: bool = True) -> Any:
+        """Plot the learned slow-potential patterns, and their average in each class.
+
+        This needs ``method="combined"`` or ``spatial_filter="learned"``.
+
+        Parameters
+        ----------
+        show : bool
+            Show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_mrcp.viz._patterns import plot_patterns
+
+        check_is_fitted(self)
+        for step in (self.spatial_filter_, self.method_):
+            if hasattr(step, "_sources_"):
+                return plot_patterns(step._sources_, show=show)
+        raise ValueError(
+            "This detector learned no spatial patterns. Use method='combined' or "
+            "spatial_filter='learned'."
+        )
+
+
+def _is_ours(classifier: Any) -> bool:
+    return isinstance(classifier, TrialClassifier)
+
+
+def _as_channels(data: Array) -> Array:
+    return data if data.ndim == 3 else data[:, None]
+
+
+def _fit_step(step: Any, trials: Trials, labels: Array) -> None:
+    if isinstance(step, TrialTransformer):
+        if trials.sfreq is None and getattr(step, "info", None) is not None:
+            step.fit(trials.data[:, 0] if trials.is_2d else trials.data, labels)
+        else:
+            step.fit(trials, labels)
+    else:
+        step.fit(np.array(trials.data[:, 0] if trials.is_2d else trials.data), labels)
+
+
+def _apply(step: Any, data: Array, is_2d: bool) -> Array:
+    """Transform checked data. A foreign step gets a copy, which it may overwrite."""
+    if isinstance(step, TrialTransformer):
+        picks = step._picks_
+        return step._transform(data if picks is None else data[:, picks])
+    return as_array(step.transform(np.array(data[:, 0] if is_2d else data)))
+
+
+def _fit_spatial_filter(step: Any, trials: Trials, labels: Array) -> Trials:
+    _fit_step(step, trials, labels)
+    out = _apply(step, trials.data, trials.is_2d)
+    if out.shape[-1] != trials.data.shape[2]:
+        raise ValueError(
+            "spatial_filter must return (trials, components, times) with the same "
+            f"times, but turned {trials.data.shape} into {out.shape}."
+        )
+    names = None
+    if isinstance(step, SpatialFilter) and not trials.is_2d:
+        names = step.get_feature_names_out().tolist()
+    return replace(
+        trials, data=_as_channels(out), ch_names=names, positions=None, bads=[]
+    )

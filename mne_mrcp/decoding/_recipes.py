@@ -1,0 +1,105 @@
+"""The steps that each name in MRCPDetector's options stands for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sklearn.base import clone
+
+from mne_mrcp._utils._checks import check_option
+from mne_mrcp.decoding._classifiers import (
+    NearestNeighbor,
+    SupportVectors,
+    TemplateThreshold,
+)
+from mne_mrcp.decoding._combined import CombinedScores, ScorePool
+from mne_mrcp.decoding._contrast import ChannelContrast
+from mne_mrcp.decoding._discriminants import FisherDiscriminant, MSEDiscriminant
+from mne_mrcp.decoding._manifold import LPP, LSDA
+from mne_mrcp.decoding._matched import MatchedFilter
+from mne_mrcp.decoding._regression import RegressionFeatures
+from mne_mrcp.decoding._slow_filter import SlowPotentialFilter
+from mne_mrcp.decoding._trials import Trials
+from mne_mrcp.decoding._wavelet import WaveletFeatures
+from mne_mrcp.preprocessing._laplacian import laplacian_weights
+
+#: For each method: its spatial filter, its features and its classifier.
+METHODS: dict[str, tuple[str | None, Any, Any]] = {
+    "combined": (None, CombinedScores, ScorePool),
+    "lsda": ("laplacian", LSDA, NearestNeighbor),
+    "lpp": ("laplacian", LPP, NearestNeighbor),
+    "matched_filter": ("laplacian", MatchedFilter, TemplateThreshold),
+    "mf_svm": ("laplacian", MatchedFilter, SupportVectors),
+    "wavelet": ("contrast", WaveletFeatures, FisherDiscriminant),
+    "regression": ("contrast", RegressionFeatures, FisherDiscriminant),
+}
+CLASSIFIERS = {
+    "fld": FisherDiscriminant,
+    "mse": MSEDiscriminant,
+    "knn": NearestNeighbor,
+    "svm": SupportVectors,
+}
+
+
+def _clone(name: str, value: Any, needs: str) -> Any:
+    if isinstance(value, type) or not (hasattr(value, "fit") and hasattr(value, needs)):
+        raise TypeError(
+            f"{name} must be a name or an estimator instance with fit and {needs}, "
+            f"not {value!r}."
+        )
+    return clone(value)
+
+
+def paper_of(method: Any) -> tuple[str | None, Any, Any]:
+    """Give the row of METHODS for a name, or for one of the parts that it names."""
+    if isinstance(method, str):
+        check_option("method", method, METHODS)
+        return METHODS[method]
+    rows = (row for row in METHODS.values() if isinstance(method, row[1]))
+    return next(rows, (None, None, None))
+
+
+def make_spatial_filter(spatial_filter: Any, method: Any, trials: Trials) -> Any:
+    """Give the unfitted first step, or None."""
+    if spatial_filter is None:
+        spatial_filter = paper_of(method)[0]
+        if spatial_filter is None or trials.data.shape[1] == 1:
+            return None
+        if spatial_filter == "contrast":
+            return ChannelContrast(demean=True)
+    if isinstance(spatial_filter, Mapping):
+        return ChannelContrast(dict(spatial_filter))
+    if not isinstance(spatial_filter, str):
+        return _clone("spatial_filter", spatial_filter, "transform")
+    check_option("spatial_filter", spatial_filter, ["laplacian", "learned"])
+    if spatial_filter == "learned":
+        # "combined" learns its own, and must do so inside its folds.
+        return None if paper_of(method)[1] is CombinedScores else SlowPotentialFilter()
+    names = trials.need_names("The Laplacian at Cz")
+    return ChannelContrast(laplacian_weights(names + trials.bads, bads=trials.bads))
+
+
+def make_features(method: Any, trials: Trials) -> Any:
+    """Give the unfitted second step."""
+    if not isinstance(method, str):
+        return _clone("method", method, "transform")
+    step = paper_of(method)[1]()
+    if method in ("regression", "wavelet") and not (trials.is_2d and not trials.sfreq):
+        # The settings that did best in Pires et al. (2007), where the data allows.
+        sfreq = trials.need_sfreq(f"method={method!r}")
+        duration = 0.5 if method == "regression" else 1.28
+        if 3 <= duration * sfreq < trials.data.shape[2]:
+            step.set_params(duration=duration)
+        if method == "regression" and sfreq > 44:
+            step.set_params(h_freq=22.0)
+    return step
+
+
+def make_classifier(classifier: Any, method: Any) -> Any:
+    """Give the unfitted last step."""
+    if classifier is None:
+        default = paper_of(method)[2]
+        return default() if default else FisherDiscriminant(shrinkage="auto")
+    if isinstance(classifier, str):
+        check_option("classifier", classifier, CLASSIFIERS)
+        return CLASSIFIERS[classifier]()
+    return _clone("classifier", classifier, "predict")
