@@ -12,6 +12,8 @@ from mne_mrcp._utils._messages import listing, warn
 
 Array = NDArray[Any]
 
+MAX_EEG_SWING = 5e-3  # V, peak to peak
+
 
 def check_type(name: str, value: object, types: Any, what: str) -> None:
     """Refuse a value that is not of the given types, which ``what`` puts in words."""
@@ -89,10 +91,10 @@ def check_finite(data: Array, ch_names: Sequence[str], times: Array) -> None:
 
 def check_volts(swing: float, what: str) -> bool:
     """Warn of EEG whose peak-to-peak swing is too large for volts. True if sound."""
-    if swing > 5e-3:
+    if swing > MAX_EEG_SWING:
         warn(
             f"{what} swings by {swing:.3g} V, far more than EEG does. It is probably "
             "in microvolts (µV) or millivolts stored as volts: if in µV, multiply "
             "the data by 1e-6."
         )
-    return bool(swing <= 5e-3)
+    return bool(swing <= MAX_EEG_SWING)

@@ -16,6 +16,7 @@ from mne_mrcp._utils._channels import (
 from mne_mrcp._utils._checks import check_option, check_type
 from mne_mrcp._utils._messages import Verbose, listing, log_level, logger, warn
 
+_CONTAINERS = (mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked)
 _STEPS = {"small": 1, "large": 2}
 _ROW_NAMES = ("O", "PO", "P", "CP", "C", "FC", "F", "AF", "Fp")
 
@@ -52,8 +53,7 @@ def apply_laplacian(
     out : mne.io.Raw | mne.Epochs | mne.Evoked
         A copy with the one channel ``center``.
     """
-    kinds = (mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked)
-    check_type("inst", inst, kinds, "a Raw, Epochs or Evoked")
+    check_type("inst", inst, _CONTAINERS, "a Raw, Epochs or Evoked")
     if getattr(inst, "kind", "average") != "average":
         raise ValueError(
             f"This Evoked is a {inst.kind}. Apply the Laplacian to the Epochs first."
@@ -86,6 +86,16 @@ def weights_from_info(
     picks = channels_of_type(info, DATA_TYPES, with_bads=True)
     names = [info["ch_names"][pick] for pick in picks]
     return laplacian_weights(names, center, neighbors, bads=info["bads"])
+
+
+def channels_for(
+    inst: Any, center: str, neighbors: str | Sequence[str] | None
+) -> list[str]:
+    """Give the centre and its usable neighbours, if any: all that needs epoching."""
+    check_type("raw", inst, _CONTAINERS, "an MNE object")
+    if neighbors is None:
+        return [inst.ch_names[match_channel(center, inst.ch_names)]]
+    return list(weights_from_info(inst.info, center, neighbors))
 
 
 def laplacian_weights(

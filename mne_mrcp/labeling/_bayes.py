@@ -1,0 +1,223 @@
+"""The Bayesian method: average over every landmark and shape that fits the data.
+
+PN is found first, from the stretch around the deepest minimum. The onsets are then
+found from the stretch before it. Both are uniform within their bounds beforehand.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp.labeling._features import Estimate
+from mne_mrcp.labeling._noise import MIN_TRIALS, bin_means, samples_per
+from mne_mrcp.labeling._posterior import Grid, sample_posterior
+from mne_mrcp.labeling._settings import Windows, indices_in
+
+_N_DRAWS = 4000
+_MIN_PART = 0.1  # s: the shortest early or late part
+# Each form is an early and a late shape. A number is the power of a ramp. The early
+# ramp goes on to PN or, if "held", levels off at BP2.
+_FORMS = (
+    (1.0, 1.0),
+    (1.25, 1.25),
+    (1.5, 1.5),
+    ("held", 1.5),
+    (2.0, 2.0),
+    ("cosine", "cosine"),
+    ("bell", "bell"),
+    (1.0, "cosine"),
+)
+
+
+def _early(shape: float | str, t: Array, bp1: Array, bp2: Array) -> Array:
+    """Give the early part, which is -1 at BP2."""
+    x = (t - bp1) / (bp2 - bp1)
+    if shape == "bell":
+        return np.asarray(-np.exp(-2 * (x - 1) ** 2))
+    return -(np.clip(x, 0, 1) ** 1.5) if shape == "held" else -_rise(shape, x)
+
+
+def _late(shape: float | str, t: Array, bp2: Array, pn: Array) -> Array:
+    """Give the late part, which is -1 at PN."""
+    x = (t - bp2) / (pn - bp2)
+    if shape == "bell":
+        return np.asarray(-np.exp(-4.5 * (x - 1) ** 2))
+    return -_rise(shape, np.minimum(x, 1))
+
+
+def _rise(shape: float | str, x: Array) -> Array:
+    if shape == "cosine":
+        return np.asarray(1 - np.cos(np.pi * np.clip(x, 0, 1))) / 2
+    return np.asarray(np.maximum(x, 0) ** float(shape))
+
+
+def _cells(low: float, high: float, step: float, most: int) -> tuple[Array, float]:
+    """Give the middles and the width of equal cells that fill a range."""
+    count = int(np.clip(np.ceil((high - low) / step - 1e-9), 1, most))
+    return low + (np.arange(count) + 0.5) * (high - low) / count, (high - low) / count
+
+
+def estimate_bayes(
+    times: Array, signal: Array, trials: Array | None, peak: int, windows: Windows
+) -> Estimate | None:
+    """Give posterior means and draws, or None if the bounds leave no room."""
+    rng = np.random.default_rng(0)  # fixed, so that the result is too
+    fitted = signal[indices_in(times, windows.tmin, times[peak])]
+    centre, size = fitted.mean(), np.ptp(fitted)
+    if fitted.size < 8 or size == 0:
+        return None
+    y = (signal - centre) / size
+    enough = trials is not None and len(trials) >= MIN_TRIALS
+    rows = (trials - centre) / size if trials is not None and enough else None
+
+    pn = _draw_peak(times, y, rows, times[peak], windows, rng)
+    found = _draw_onsets(times, y, rows, pn, windows, rng)
+    if found is None:
+        return None
+    found.model = found.model * size + centre
+    scales = np.array([1, 1, 1, size, size, size, size, size])
+    offsets = np.array([0, 0, 0, centre, centre, centre, 0, 0])
+    found.features = found.features * scales + offsets
+    if found.draws is not None:
+        found.draws = found.draws * scales + offsets
+    return found
+
+
+def _binned(
+    times: Array, y: Array, rows: Array | None, span: Array, seconds: float
+) -> tuple[Array, Array, Array | None]:
+    width = min(samples_per(seconds, times), max(1, span.size // 12))
+    t, mean = bin_means(times, span, width), bin_means(y, span, width)
+    return t, mean, None if rows is None else bin_means(rows, span, width)
+
+
+def _draw_peak(
+    times: Array,
+    y: Array,
+    rows: Array | None,
+    near: float,
+    windows: Windows,
+    rng: np.random.Generator,
+) -> Array:
+    """Draw PN's time, as the meeting point of a falling and a rising flank."""
+    from scipy.ndimage import gaussian_filter1d
+
+    span = indices_in(times, max(near - 0.6, windows.tmin), near + 0.6)
+    t, mean, trials = _binned(times, y, rows, span, 0.03)
+    low = max(near - 0.3, windows.pn_window[0], t[0])
+    peaks, step = _cells(low, max(low, min(near + 0.3, windows.pn_window[1])), 0.01, 60)
+
+    def flanks(distance: Array) -> Array:
+        """Give flanks that rise from 0 at the peak: pointed, round, short and long."""
+        d = np.maximum(distance, 0)
+        shapes = [np.minimum(d / reach, 1) for reach in (0.35, 0.5, 0.7)]
+        shapes += [1 - np.exp(-d / reach) for reach in (0.25, 0.5)]
+        shapes += [1 - np.exp(-0.5 * (d / sd) ** 2) for sd in (0.12, 0.18, 0.27, 0.4)]
+        sharp = np.array(shapes)
+        # As they are, and as a 5 Hz low-pass would round them.
+        blur = gaussian_filter1d(sharp, 0.025 / (t[1] - t[0]), mode="nearest")
+        return np.array([sharp, blur])
+
+    left, right = flanks(peaks[:, None] - t), flanks(t - peaks[:, None])
+    index = np.arange(left[..., 0].size).reshape(left.shape[:-1])
+    i, j = np.broadcast_arrays(index[:, :, None], index[:, None])
+    grid = Grid(
+        left.reshape(-1, t.size),
+        right.reshape(-1, t.size),
+        i.ravel(),
+        j.ravel(),
+        np.zeros(i.size),
+    )
+    draws = sample_posterior(grid, t, mean, trials, _N_DRAWS, rng)
+    jitter = step * (rng.random(_N_DRAWS) - 0.5)
+    return np.asarray(peaks[grid.i[draws.model] % peaks.size] + jitter)
+
+
+def _draw_onsets(
+    times: Array,
+    y: Array,
+    rows: Array | None,
+    pn: Array,
+    windows: Windows,
+    rng: np.random.Generator,
+) -> Estimate | None:
+    pn_time = float(pn.mean())
+    span = indices_in(times, windows.tmin, pn_time)
+    earliest, latest = windows.bp2_bounds
+    latest = min(pn_time - _MIN_PART / 2, np.inf if latest is None else latest)
+    earliest = max(earliest, windows.bp1_bounds[0])
+    if span.size < 8 or latest < earliest:
+        return None
+    t, mean, trials = _binned(times, y, rows, span, 0.05)
+    ones, one_step = _cells(*windows.bp1_bounds, 0.02, 25)
+    twos, two_step = _cells(earliest, latest, 0.02, 32)
+    one, two = np.nonzero(twos - ones[:, None] >= max(_MIN_PART, one_step + two_step))
+    if one.size == 0:
+        return None
+    peaks = np.quantile(pn, [1 / 6, 1 / 2, 5 / 6]).clip(latest + _MIN_PART / 4)
+
+    # Axes: form, pair of onsets, PN.
+    early = [_early(e, t, ones[one, None], twos[two, None]) for e, _ in _FORMS]
+    late = [_late(s, t, twos[:, None, None], peaks[:, None]) for _, s in _FORMS]
+    form, pair, top = np.array(
+        list(product(range(len(_FORMS)), range(one.size), range(peaks.size)))
+    ).T
+    grid = Grid(
+        np.concatenate(early),
+        np.reshape(late, (-1, t.size)),
+        form * one.size + pair,
+        (form * twos.size + two[pair]) * peaks.size + top,
+        np.zeros(form.size),
+    )
+    draws = sample_posterior(grid, t, mean, trials, _N_DRAWS, rng)
+    form, pair, top = form[draws.model], pair[draws.model], peaks[top[draws.model]]
+    bp1 = ones[one[pair]] + one_step * (rng.random(_N_DRAWS) - 0.5)
+    bp2 = twos[two[pair]] + two_step * (rng.random(_N_DRAWS) - 0.5)
+
+    # Each draw's curve at its own three landmarks, and in every bin.
+    at = np.column_stack([bp1, bp2, top, np.broadcast_to(t, (_N_DRAWS, t.size))])
+    curves = np.empty_like(at)
+    for index, (first, second) in enumerate(_FORMS):
+        own = form == index
+        x, (a, b) = at[own], draws.sizes[own].T[:, :, None]
+        curves[own] = a * _early(first, x, x[:, :1], x[:, 1:2])
+        curves[own] += b * _late(second, x, x[:, 1:2], x[:, 2:3])
+    # The level is that of the signal before BP1, as in the other methods.
+    rest = t <= np.maximum(bp1, t[0])[:, None]
+    rest = rest / rest.sum(axis=1, keepdims=True)
+    curves += ((mean - curves[:, 3:]) * rest).sum(axis=1, keepdims=True)
+    noise = draws.covariance if trials is None else np.cov(trials.T) / len(trials)
+    level_sd = np.sqrt(np.abs(((rest @ noise) * rest).sum(axis=1)))
+    depth = np.full(_N_DRAWS, np.interp(pn_time, times, y))
+    table = np.column_stack(
+        [
+            *(bp1, bp2, pn, curves[:, 0], curves[:, 1], depth),
+            (curves[:, 1] - curves[:, 0]) / (bp2 - bp1),
+            (curves[:, 2] - curves[:, 1]) / (top - bp2),
+        ]
+    )
+    features = table.mean(axis=0)
+    # A slope is a ratio, whose mean a few very short parts would sway.
+    features[6:] = np.median(table[:, 6:], axis=0)
+    table[:, 3:5] += (level_sd * rng.standard_normal(_N_DRAWS))[:, None]
+    table[:, 5] += np.sqrt(noise[-1, -1]) * rng.standard_normal(_N_DRAWS)
+
+    model = np.full(times.size, np.nan)
+    knots = np.r_[t, max(pn_time, t[-1] + 1e-6)]
+    average = curves.mean(axis=0)
+    model[span] = np.interp(times[span], knots, np.r_[average[3:], average[2]])
+    flags = _flags("bp1", bp1, *windows.bp1_bounds) + _flags(
+        "bp2", bp2, earliest, latest
+    )
+    return Estimate(features, model, flags, table)
+
+
+def _flags(name: str, draws: Array, low: float, high: float) -> list[str]:
+    """Flag an onset whose posterior is much like its prior, or is piled on a bound."""
+    if high - low < 1e-9:
+        return []
+    first, median, last = (np.quantile(draws, [0.025, 0.5, 0.975]) - low) / (high - low)
+    if last - first > 0.9:
+        return [f"{name}_unconstrained"]
+    return [f"{name}_at_bound"] if min(median, 1 - median) < 0.05 else []

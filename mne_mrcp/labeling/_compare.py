@@ -1,0 +1,72 @@
+"""The change in each feature between two sets of trials."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mne_mrcp.labeling._features import FEATURES, display_unit
+from mne_mrcp.labeling._fit import fit_waveform, intervals, warn_of_flags
+from mne_mrcp.labeling._settings import Settings
+from mne_mrcp.labeling._waveform import unwrap
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def compare_mrcp(
+    before: Any, after: Any, picks: Any = None, **options: Any
+) -> "pd.DataFrame":
+    """Give the change in each feature between two sets of trials, with an interval.
+
+    The sets are taken as independent. The interval covers the noise of the trials,
+    not the variation from day to day, for which see :mod:`mne_mrcp.stats`.
+
+    Parameters
+    ----------
+    before, after : mne.Epochs
+        The two sets. With ``method="bayes"`` they may also be averages.
+    picks : str | int | list | None
+        The channels, as in :func:`~mne_mrcp.fit_mrcp`.
+    **options
+        The options of :func:`~mne_mrcp.fit_mrcp`. ``n_boot`` defaults to 500, except
+        for ``"bayes"``, whose interval comes from the two posteriors.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row for each feature: ``feature``, ``before``, ``after``, ``change`` (after
+        minus before), ``ci_low``, ``ci_high``, ``unit``, ``flags_before`` and
+        ``flags_after``. Amplitudes are in microvolts.
+    """
+    import pandas as pd
+
+    bayes = options.get("method") == "bayes"
+    settings = Settings(**({"n_boot": 0 if bayes else 500} | options))
+    if not (bayes or settings.n_boot):
+        raise ValueError("An interval needs n_boot of 20 or more, or method='bayes'.")
+    waves = unwrap(before, picks), unwrap(after, picks)
+    if waves[0].unit != waves[1].unit:
+        raise ValueError(
+            f"The sets are in {waves[0].unit} and {waves[1].unit}. Process them alike."
+        )
+    other_seed = replace(settings, random_state=(settings.random_state + 1) % 2**32)
+    first, first_draws = fit_waveform(waves[0], settings)
+    second, second_draws = fit_waveform(waves[1], other_seed)
+    warn_of_flags(first, "The fit of 'before'")
+    warn_of_flags(second, "The fit of 'after'")
+    old, new = (np.array([getattr(f, n) for n in FEATURES]) for f in (first, second))
+    draws = None
+    if first_draws is not None and second_draws is not None:
+        # Shuffled, as two posteriors are drawn with the same random numbers.
+        draws = np.random.default_rng(0).permutation(second_draws) - first_draws
+    ci = intervals(new - old, draws, settings.confidence)
+    rows = []
+    for name, a, b in zip(FEATURES, old, new, strict=True):
+        unit, factor = display_unit(name, first.unit)
+        values = factor * np.array([a, b, b - a, *ci.get(name, (np.nan, np.nan))])
+        rows.append((name, *values, unit))
+    columns = ["feature", "before", "after", "change", "ci_low", "ci_high", "unit"]
+    return pd.DataFrame(rows, columns=columns).assign(
+        flags_before=",".join(first.flags), flags_after=",".join(second.flags)
+    )

@@ -1,0 +1,194 @@
+"""``fit_mrcp``: from an Evoked or Epochs to a flagged result."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from mne_mrcp._utils._checks import MAX_EEG_SWING, Array
+from mne_mrcp._utils._filter import check_band, zero_phase
+from mne_mrcp._utils._messages import warn
+from mne_mrcp.labeling._estimate import bootstrap, estimate
+from mne_mrcp.labeling._features import FEATURES
+from mne_mrcp.labeling._flags import FLAGS
+from mne_mrcp.labeling._result import MRCPFit
+from mne_mrcp.labeling._settings import Settings, Windows, resolve_windows
+from mne_mrcp.labeling._verdict import is_inverted, p_of_noise
+from mne_mrcp.labeling._waveform import Waveform, unwrap
+
+_MIN_BOOT_TRIALS = 5
+
+
+def fit_mrcp(
+    inst: Any,
+    picks: Any = None,
+    *,
+    method: str = "bsr",
+    solver: str = "exact",
+    h_freq: float | None = None,
+    tmin: float | None = None,
+    pn_window: tuple[float, float] | None = None,
+    bp1_bounds: tuple[float, float] | None = None,
+    bp2_bounds: tuple[float, float | None] | None = None,
+    n_boot: int = 0,
+    confidence: float = 0.95,
+    alpha: float = 0.05,
+    random_state: int = 0,
+) -> MRCPFit:
+    """Label the landmarks of an MRCP: the two onsets and the negative peak.
+
+    After ``import mne_mrcp`` this is also a method of Evoked and Epochs. A doubtful
+    fit is returned with flags, and a warning that says what to do.
+
+    Parameters
+    ----------
+    inst : mne.Evoked | mne.Epochs
+        The data, with the movement at 0 s. It is not changed. Epochs are averaged,
+        and their trials show the noise, which makes the verdict and intervals better.
+    picks : str | int | list | None
+        The channel, or several to average. None takes the only data channel, else Cz.
+    method : {"bsr", "bayes", "cpm", "mars"}
+        Bounded segmented regression, the method of [Rashid2019]_; a Bayesian fit,
+        which is more accurate and gives intervals; or the paper's two unbounded
+        alternatives, change points and regression splines. See :ref:`choosing`.
+    solver : {"exact", "pso"}
+        For ``"bsr"``: the true optimum, or the paper's particle swarm. Over about
+        1 kHz the exact search first takes every k-th sample, then refines.
+    h_freq : float | None
+        A zero-phase low-pass to apply first, in Hz. The paper's is 5.
+    tmin : float | None
+        Where the fit starts, in s. None is -3, or the first sample if that is later.
+    pn_window : (float, float) | None
+        Where the peak is sought, in s. None is (-1, 1), narrowed to the data.
+    bp1_bounds : (float, float) | None
+        Where the BP1 onset is sought, in s. None is (-2.5, -1), narrowed to the data.
+    bp2_bounds : (float, float | None) | None
+        Where the BP2 onset is sought, in s. None is from -1 to the peak, and so is a
+        second entry of None.
+    n_boot : int
+        For Epochs, the number of resamples of the trials for bootstrap intervals,
+        such as 500. With 0, only ``"bayes"`` gives intervals: its posterior's.
+    confidence : float
+        The level of the intervals.
+    alpha : float
+        The level of the test behind the flag ``no_mrcp``.
+    random_state : int
+        The seed of the bootstrap and the swarm. Nothing else depends on it.
+
+    Returns
+    -------
+    fit : MRCPFit
+        The features, their intervals and the flags.
+
+    See Also
+    --------
+    fit_mrcp_batch : Many waveforms at once.
+    mne_mrcp.labeling.compare_mrcp : The change between two sets of trials.
+    """
+    settings = Settings(
+        method=method,
+        solver=solver,
+        h_freq=h_freq,
+        tmin=tmin,
+        pn_window=pn_window,
+        bp1_bounds=bp1_bounds,
+        bp2_bounds=bp2_bounds,
+        n_boot=n_boot,
+        confidence=confidence,
+        alpha=alpha,
+        random_state=random_state,
+    )
+    fit, _ = fit_waveform(unwrap(inst, picks), settings)
+    warn_of_flags(fit, "The fit")
+    return fit
+
+
+def warn_of_flags(fit: MRCPFit, subject: str) -> None:
+    """Warn once, with the advice for each flag."""
+    if fit.flags:
+        advice = " ".join(f"[{flag}] {text}" for flag, text in fit.advice.items())
+        warn(f"{subject} is flagged. {advice}")
+
+
+def fit_waveform(wave: Waveform, settings: Settings) -> tuple[MRCPFit, Array | None]:
+    """Give the fit, and the draws behind its intervals. It never warns."""
+    times, signal, trials = wave.times, wave.data, wave.trials
+    windows = resolve_windows(settings, times)
+    if settings.n_boot and (trials is None or len(trials) < _MIN_BOOT_TRIALS):
+        raise ValueError(
+            f"A bootstrap needs Epochs of at least {_MIN_BOOT_TRIALS} trials. For an "
+            "average, leave out n_boot and use method='bayes'."
+        )
+    if settings.h_freq is not None:
+        check_band(None, settings.h_freq, wave.sfreq)
+        signal = zero_phase(signal, wave.sfreq, None, settings.h_freq)
+        if trials is not None:
+            trials = zero_phase(trials, wave.sfreq, None, settings.h_freq)
+
+    found = estimate(times, signal, trials, settings, windows)
+    if settings.n_boot and trials is not None and "no_peak" not in found.flags:
+        found.draws = bootstrap(times, trials, settings, windows)
+        if np.isnan(found.draws).any(axis=1).mean() > 0.05:
+            found.flags.append("unstable")
+    flags = {*found.flags, *_input_flags(wave, signal, windows, found.features[0])}
+    p_value = p_of_noise(times, signal, trials, windows)
+    if p_value > settings.alpha:
+        flags.add("no_mrcp")
+    elif is_inverted(times, signal, windows):
+        flags.add("inverted_polarity")
+
+    in_force = asdict(settings) | asdict(windows)
+    del in_force["short"], in_force["method"]
+    if settings.method in ("cpm", "mars"):
+        in_force |= {"bp1_bounds": None, "bp2_bounds": None}
+    fit = MRCPFit(
+        **dict(zip(FEATURES, found.features.tolist(), strict=True)),
+        ci=intervals(found.features, found.draws, settings.confidence),
+        flags=tuple(flag for flag in FLAGS if flag in flags),
+        p_value=p_value,
+        method=settings.method,
+        settings=in_force,
+        ch_names=wave.ch_names,
+        unit=wave.unit,
+        n_trials=wave.n_trials,
+        comment=wave.comment,
+        times=times,
+        data=signal,
+        model=found.model,
+    )
+    return fit, found.draws
+
+
+def intervals(
+    values: Array, draws: Array | None, confidence: float
+) -> dict[str, tuple[float, float]]:
+    """Give the central interval of each feature's draws. A NaN feature has NaN."""
+    if draws is None:
+        return {}
+    found = {}
+    for name, value, column in zip(FEATURES, values, draws.T, strict=True):
+        usable = column[np.isfinite(column + value)]
+        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+        low, high = np.quantile(usable, tails) if usable.size else (np.nan, np.nan)
+        found[name] = (float(low), float(high))
+    return found
+
+
+def _input_flags(
+    wave: Waveform, signal: Array, windows: Windows, bp1_onset: float
+) -> list[str]:
+    """Flag what was done to the data, or left undone, before the fit."""
+    # The MRCP is still small half a second after BP1.
+    clear_until = np.fmin(windows.bp1_bounds[1], bp1_onset + 0.5)
+    level = signal - np.linspace(signal[0], signal[-1], signal.size)
+    fast = np.fft.rfft(level)[np.fft.rfftfreq(signal.size, 1 / wave.sfreq) > 8]
+    fast_rms = np.sqrt(2) * np.linalg.norm(fast) / signal.size
+    holds = {
+        "short_epoch": windows.short,
+        "wrong_unit": wave.unit == "V" and np.ptp(signal) > MAX_EEG_SWING,
+        "high_pass": wave.highpass > 0.1001,
+        "baseline_overlap": wave.baseline is not None
+        and wave.baseline[1] > clear_until,
+        "needs_low_pass": fast_rms > 0.04 * np.ptp(signal) > 0,
+    }
+    return [flag for flag, true in holds.items() if true]

@@ -1,0 +1,141 @@
+"""Check the options of a fit, and fit its windows to the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mne_mrcp._utils._checks import (
+    Array,
+    check_integer,
+    check_interval,
+    check_number,
+    check_option,
+)
+
+METHODS = ("bsr", "cpm", "mars", "bayes")
+_TMIN, _PN_WINDOW, _BP1_BOUNDS, _BP2_START = -3.0, (-1.0, 1.0), (-2.5, -1.0), -1.0
+_BASELINE = 0.25  # s that default bounds leave before the earliest BP1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of ``fit_mrcp``, checked as far as they can be without data."""
+
+    method: str = "bsr"
+    solver: str = "exact"
+    h_freq: float | None = None
+    tmin: float | None = None
+    pn_window: tuple[float, float] | None = None
+    bp1_bounds: tuple[float, float] | None = None
+    bp2_bounds: tuple[float, float | None] | None = None
+    n_boot: int = 0
+    confidence: float = 0.95
+    alpha: float = 0.05
+    random_state: int = 0
+
+    def __post_init__(self) -> None:
+        check_option("method", self.method, METHODS)
+        check_option("solver", self.solver, ["exact", "pso"])
+        if self.solver == "pso" and self.method != "bsr":
+            raise ValueError("solver='pso' is for method='bsr' only. Leave it out.")
+        if self.method in ("cpm", "mars") and not (
+            self.bp1_bounds is None and self.bp2_bounds is None
+        ):
+            raise ValueError(
+                f"method={self.method!r} is unbounded. Leave out bp1_bounds and "
+                "bp2_bounds, or use 'bsr' or 'bayes'."
+            )
+        plain: dict[str, Any] = {
+            "n_boot": check_integer("n_boot", self.n_boot, at_least=0, at_most=100_000),
+            "confidence": check_number("confidence", self.confidence, above=0, below=1),
+            "alpha": check_number("alpha", self.alpha, at_least=0.001, below=1),
+            "random_state": check_integer(
+                "random_state", self.random_state, at_least=0, at_most=2**32 - 1
+            ),
+        }
+        if 0 < self.n_boot < 20:
+            raise ValueError("n_boot must be 0, or at least 20. Try 500.")
+        if self.h_freq is not None:
+            plain["h_freq"] = check_number("h_freq", self.h_freq, above=0)
+        if self.tmin is not None:
+            plain["tmin"] = check_number("tmin", self.tmin)
+        for name in ("pn_window", "bp1_bounds", "bp2_bounds"):
+            pair = getattr(self, name)
+            to_peak = isinstance(pair, tuple | list) and list(pair[1:]) == [None]
+            if name == "bp2_bounds" and to_peak:
+                plain[name] = (check_number("bp2_bounds[0]", pair[0]), None)
+            elif pair is not None:
+                plain[name] = check_interval(name, pair)
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The windows in force, in s. An open end of ``bp2_bounds`` is PN."""
+
+    tmin: float
+    pn_window: tuple[float, float]
+    bp1_bounds: tuple[float, float]
+    bp2_bounds: tuple[float, float | None]
+    short: bool
+
+
+def indices_in(times: Array, start: float, stop: float | None) -> Array:
+    """Give the indices of the samples from ``start`` to ``stop``, both included."""
+    slack = 1e-3 * (times[1] - times[0])
+    stop = np.inf if stop is None else stop
+    return np.flatnonzero((times >= start - slack) & (times <= stop + slack))
+
+
+def resolve_windows(settings: Settings, times: Array) -> Windows:
+    """Narrow the default windows to the data, and hold the user's against it."""
+    first, last = float(times[0]), float(times[-1])
+    step = (last - first) / max(times.size - 1, 1)
+    few = min(5 * step, 0.1) + 1e-9  # a few samples short is not short
+    has = f"the data runs from {first:g} to {last:g} s"
+    cure = "Cut epochs from -3 s to at least 1 s around the movement"
+    if step > 0.1 + 1e-9 or times.size < 10:
+        raise ValueError(
+            f"A fit needs 10 samples a second or more, but {has} in {times.size} "
+            f"samples. {cure}, with times in seconds."
+        )
+    for name in ("tmin", "pn_window", "bp1_bounds", "bp2_bounds"):
+        given = getattr(settings, name)
+        ends = [
+            end for end in np.atleast_1d(np.array(given, object)) if end is not None
+        ]
+        if any(end < first - few or end > last + few for end in ends):
+            raise ValueError(
+                f"{name} is {given}, but {has}. Cut longer epochs, or change {name}."
+            )
+        if len(ends) == 2 and indices_in(times, *ends).size == 0:
+            raise ValueError(f"{name} is {given}, which holds no sample. Widen it.")
+
+    tmin = max(_TMIN if settings.tmin is None else settings.tmin, first)
+    pn = settings.pn_window or (max(_PN_WINDOW[0], tmin), min(_PN_WINDOW[1], last))
+    bp1 = settings.bp1_bounds or (max(_BP1_BOUNDS[0], tmin + _BASELINE), _BP1_BOUNDS[1])
+    bp2 = settings.bp2_bounds or (max(_BP2_START, tmin), None)
+    if settings.bp1_bounds is None and bp1[1] - bp1[0] < 0.1:
+        raise ValueError(
+            f"The fit starts at {tmin:g} s ({has}), which leaves no baseline before "
+            f"BP1, sought up to {bp1[1]:g} s. {cure}, or set later bp1_bounds."
+        )
+    if settings.pn_window is None and last < -few:
+        raise ValueError(f"The peak comes near 0 s, but {has}. {cure}.")
+    if bp1[0] < tmin - few or pn[0] < tmin - few:
+        raise ValueError(
+            f"bp1_bounds {bp1} and pn_window {pn} must start after tmin, {tmin:g} s. "
+            "Set an earlier tmin."
+        )
+    latest_bp2 = pn[1] if bp2[1] is None else bp2[1]
+    if bp1[0] >= latest_bp2 or max(bp1[0], bp2[0]) >= pn[1]:
+        raise ValueError(
+            f"BP1, BP2 and PN must come in that order, which bp1_bounds {bp1}, "
+            f"bp2_bounds {bp2} and pn_window {pn} do not allow. Change one of them."
+        )
+    short = (settings.tmin is None and first > _TMIN + few) or (
+        settings.pn_window is None and last < _PN_WINDOW[1] - few
+    )
+    return Windows(tmin, pn, bp1, bp2, short)

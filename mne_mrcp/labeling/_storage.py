@@ -1,0 +1,83 @@
+"""The JSON file of a fit."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mne_mrcp.io._files import PathLike, check_format, read_json, write_json
+from mne_mrcp.labeling._features import DISPLAY, FEATURES
+from mne_mrcp.labeling._flags import FLAGS
+
+_FORMAT, _VERSION = "mne-mrcp fit", 1
+MAX_BYTES = 50_000_000
+
+
+def encode(value: Any) -> Any:
+    """Turn a field of a fit into standard JSON, with null for NaN."""
+    if isinstance(value, Mapping):
+        return {key: encode(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | tuple | list):
+        return [encode(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def _checksum(content: Any) -> str:
+    """Hash the values, so that a tool that only re-indents the file does no harm."""
+    text = json.dumps(content, sort_keys=True)
+    plain = json.dumps(json.loads(text, parse_int=float))
+    return hashlib.sha256(plain.encode()).hexdigest()
+
+
+def write_content(fname: PathLike, content: dict[str, Any], *, overwrite: bool) -> None:
+    """Write the encoded fields of a fit."""
+    header = {"format": _FORMAT, "version": _VERSION, "sha256": _checksum(content)}
+    write_json(fname, header | {"fit": content}, overwrite=overwrite)
+
+
+def read_content(fname: PathLike) -> Any:
+    """Read the encoded fields of a fit."""
+    stored = read_json(fname, max_bytes=MAX_BYTES)
+    check_format(stored, _FORMAT, _VERSION, fname)
+    if stored.get("sha256") != _checksum(stored.get("fit")):
+        raise ValueError(
+            f"{fname} is damaged or was edited: its checksum is wrong. Save the fit "
+            "again. To correct a label, use fit.review()."
+        )
+    return stored["fit"]
+
+
+def decode(content: Any, fname: PathLike) -> dict[str, Any]:
+    """Turn encoded fields back into the arguments of an MRCPFit."""
+
+    def number(value: Any) -> float:
+        return math.nan if value is None else float(value)
+
+    try:
+        found: dict[str, Any] = {
+            name: number(content[name]) for name in (*FEATURES, "p_value")
+        }
+        for name in ("times", "data", "model"):
+            found[name] = np.array([number(value) for value in content[name]])
+        found |= {name: str(content[name]) for name in ("method", "unit", "comment")}
+        found |= {
+            name: tuple(map(str, content[name])) for name in ("flags", "ch_names")
+        }
+        found["n_trials"] = int(content["n_trials"])
+        found["ci"] = {k: (number(a), number(b)) for k, (a, b) in content["ci"].items()}
+        found["settings"] = {
+            key: tuple(value) if isinstance(value, list) else value
+            for key, value in content["settings"].items()
+        }
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise ValueError(f"{fname} is damaged ({error!r}). Save it again.") from None
+    if not found["times"].size == found["data"].size == found["model"].size:
+        raise ValueError(f"{fname} is damaged: its curves differ in length.")
+    if found["unit"] not in DISPLAY or not set(found["flags"]) <= set(FLAGS):
+        raise ValueError(f"{fname} has an unknown unit or flag. Upgrade mne-mrcp.")
+    return found

@@ -1,0 +1,3 @@
+# Given to pyswarms, which otherwise replaces the log handlers and opens report.log.
+version: 1
+incremental: true

@@ -1,0 +1,117 @@
+"""Tell an MRCP from noise, and from one that is upside down."""
+
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp.labeling._noise import (
+    MIN_TRIALS,
+    bin_means,
+    colours,
+    fit_covariance,
+    samples_per,
+    whitener,
+)
+from mne_mrcp.labeling._settings import Windows, indices_in
+
+_DRAWS = 1999  # of the null distribution, from a fixed seed
+
+
+def p_of_noise(
+    times: Array, signal: Array, trials: Array | None, windows: Windows
+) -> float:
+    """Give the chance that noise matches a bank of MRCP shapes as well, either way up."""
+    span = indices_in(times, windows.tmin, windows.pn_window[1] + 0.3)
+    width = samples_per(min(0.1, (times[span[-1]] - times[span[0]]) / 15), times)
+    t, y = bin_means(times, span, width), bin_means(signal, span, width)
+    if np.ptp(y) == 0 or t.size < 6:
+        return 1.0
+    if trials is None or len(trials) < MIN_TRIALS:
+        filters, log_dets, null = _waveform_test(tuple(t.round(6)), windows.pn_window)
+        seen = _likelihood_ratio(((y - y.mean()) / np.ptp(y))[None], filters, log_dets)[
+            0
+        ]
+    else:
+        rows = bin_means(trials, span, width) / np.ptp(y)
+        seen, null = _sign_flip_test(t, rows, windows.pn_window)
+    return float((1 + np.sum(null >= seen - 1e-9)) / (1 + null.size))
+
+
+def _bank(t: Array, pn_window: tuple[float, float]) -> Array:
+    """Give MRCP shapes that peak anywhere in the window; (n_shapes, n_bins)."""
+    count = 1 + round((pn_window[1] - pn_window[0]) / 0.1)
+    lag = t - np.linspace(*pn_window, count)[:, None]
+    shapes = []
+    for early, rise, fall in product((0.0, 0.4), (0.15, 0.3), (0.15, 0.35, 1.0)):
+        late = np.exp(-0.5 * (lag / rise) ** 2)
+        before = early * np.clip(1 + lag / 1.8, 0, 1) + (1 - early) * late
+        shapes.append(np.where(lag < 0, before, np.exp(-0.5 * (lag / fall) ** 2)))
+    return np.concatenate(shapes)
+
+
+def _unit_rows(rows: Array) -> Array:
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300))
+
+
+def _sign_flip_test(
+    t: Array, rows: Array, pn_window: tuple[float, float]
+) -> tuple[float, Array]:
+    """Give the largest matched-filter t of the trials, and of trials with random signs.
+
+    The filters come from second moments about zero, which a flip of sign leaves as
+    they are, so the test is exact for any noise that is symmetric.
+    """
+    covariance = fit_covariance(t, rows)
+    whiten, _ = whitener(covariance, np.column_stack([t**0, t]))
+    scores = _unit_rows(_bank(t, pn_window) @ whiten.T @ whiten @ rows.T)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), _DRAWS))
+    return float(np.abs(scores.sum(axis=1)).max()), np.abs(scores @ signs).max(axis=0)
+
+
+@lru_cache(maxsize=8)
+def _waveform_test(
+    bins: tuple[float, ...], pn_window: tuple[float, float]
+) -> tuple[list[tuple[Array, Array]], Array, Array]:
+    """Give the filters for each colour of noise, and the ratio's null distribution."""
+    t, rng = np.array(bins), np.random.default_rng(0)
+    bank, filters, log_dets, noise = _bank(t, pn_window), [], [], []
+    for covariance in (kinds := [np.eye(t.size), *colours(t)]):
+        whiten, log_det = whitener(covariance, np.column_stack([t**0, t]))
+        filters.append((whiten, _unit_rows(bank @ whiten.T)))
+        log_dets.append(log_det)
+        white = rng.standard_normal((_DRAWS // len(kinds) + 1, t.size))
+        noise.append(white @ np.linalg.cholesky(covariance).T)
+    null = _likelihood_ratio(np.concatenate(noise), filters, np.array(log_dets))
+    return filters, np.array(log_dets), null
+
+
+def _likelihood_ratio(
+    rows: Array, filters: list[tuple[Array, Array]], log_dets: Array
+) -> Array:
+    """Give the log ratio of the best shape and colour to the best colour alone."""
+    without, with_shape = [], []
+    for (whiten, shapes), log_det in zip(filters, log_dets, strict=True):
+        white = rows @ whiten.T
+        total = (white**2).sum(axis=1) + 1e-12
+        left = total - ((white @ shapes.T) ** 2).max(axis=1)
+        without.append(len(whiten) * np.log(total) + log_det)
+        with_shape.append(len(whiten) * np.log(np.maximum(left, 1e-12)) + log_det)
+    return np.asarray(np.min(without, axis=0) - np.min(with_shape, axis=0)) / 2
+
+
+def is_inverted(times: Array, signal: Array, windows: Windows) -> bool:
+    """Tell whether the first large wave near the movement is positive.
+
+    The first, because the rebound after a true MRCP can be as large as the MRCP.
+    """
+    from scipy.ndimage import uniform_filter1d
+
+    rest_until = max(np.mean(windows.bp1_bounds), windows.tmin + 0.1)
+    rest = signal[indices_in(times, windows.tmin, rest_until)].mean()
+    smooth = uniform_filter1d(signal - rest, samples_per(0.2, times))
+    near = smooth[indices_in(times, *windows.pn_window)]
+    # The middle of the window counts most, so that drift at its ends does not decide.
+    near = near * np.sqrt(np.hanning(near.size + 2)[1:-1])
+    return bool(near[np.argmax(np.abs(near) >= 0.6 * np.abs(near).max())] > 0)

@@ -1,0 +1,105 @@
+"""Unwrap an Evoked or Epochs into the one waveform that is labelled."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+
+from mne_mrcp._utils._channels import (
+    DATA_TYPES,
+    channels_of_type,
+    match_channel,
+    pick_channels,
+)
+from mne_mrcp._utils._checks import Array, check_finite
+from mne_mrcp._utils._messages import listing, warn
+
+_UNITS = {"csd": "V/m^2", "mag": "T", "grad": "T/m"}
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """An average, its trials if there are any, and how it was made."""
+
+    times: Array
+    data: Array
+    trials: Array | None
+    sfreq: float
+    ch_names: tuple[str, ...]
+    ch_type: str
+    unit: str
+    n_trials: int
+    comment: str
+    highpass: float
+    baseline: tuple[float, float] | None
+
+
+def unwrap(inst: Any, picks: Any) -> Waveform:
+    """Copy the mean of the picked channels out of an Evoked or Epochs."""
+    if not isinstance(inst, mne.Evoked | mne.BaseEpochs):
+        cure = ""
+        if isinstance(inst, mne.io.BaseRaw):
+            cure = " Cut it with make_mrcp_epochs first."
+        if isinstance(inst, list | tuple):
+            cure = " Use fit_mrcp_batch for several."
+        raise TypeError(
+            f"An Evoked or Epochs is needed, not {type(inst).__name__}.{cure}"
+        )
+    if isinstance(inst, mne.Evoked) and inst.kind != "average":
+        raise ValueError(
+            f"This Evoked is of kind {inst.kind!r}, but an average is needed. Use "
+            "epochs.average()."
+        )
+    chosen = _choose(inst.info, picks)
+    names = tuple(inst.ch_names[index] for index in chosen)
+    types = set(inst.get_channel_types(chosen))
+    if len(types) > 1 or not types <= {*DATA_TYPES, "misc"}:
+        raise ValueError(
+            f"The picks must be EEG, CSD or MEG channels of one type, but "
+            f"{listing(names)} are {listing(sorted(types))}."
+        )
+    if bads := [name for name in names if name in inst.info["bads"]]:
+        warn(f"The picks include {listing(bads)}, marked as bad.")
+    if isinstance(inst, mne.Evoked):
+        data, n_trials, comment = inst.data[chosen], inst.nave, inst.comment
+    else:
+        # Reading lazy Epochs drops their bad trials, which must not reach the caller.
+        loaded = inst if inst.preload else inst.copy().drop_bad(verbose="error")
+        if len(loaded) == 0:
+            raise ValueError("These Epochs have no trials left. See epochs.drop_log.")
+        data = loaded.get_data(chosen, verbose="error")
+        n_trials, comment = len(data), ", ".join(inst.event_id)
+    check_finite(data, names, inst.times)
+    if data.dtype.kind == "c":
+        raise ValueError("The data is complex. Give the waveform, not its transform.")
+    signal, ch_type = data.mean(axis=-2, dtype=float), types.pop()
+    return Waveform(
+        times=inst.times.copy(),
+        data=signal if signal.ndim == 1 else signal.mean(axis=0),
+        trials=signal if signal.ndim == 2 else None,
+        sfreq=float(inst.info["sfreq"]),
+        ch_names=names,
+        ch_type=ch_type,
+        unit=_UNITS.get(ch_type, "V"),
+        n_trials=int(n_trials),
+        comment=comment or "",
+        highpass=float(inst.info["highpass"] or 0),
+        baseline=inst.baseline,
+    )
+
+
+def _choose(info: Any, picks: Any) -> list[int]:
+    if picks is not None:
+        return pick_channels(info, picks)
+    candidates = channels_of_type(info, with_bads=True) or list(range(info["nchan"]))
+    names = [info["ch_names"][index] for index in candidates]
+    try:
+        index = 0 if len(names) == 1 else match_channel("Cz", names, prefer_exact=False)
+    except ValueError as error:
+        raise ValueError(f"{error} Or name the channel to label with picks.") from None
+    if names[index] in info["bads"]:
+        raise ValueError(
+            f"Channel {names[index]!r} is marked bad. Interpolate it, or name the "
+            "channel to label with picks."
+        )
+    return [candidates[index]]

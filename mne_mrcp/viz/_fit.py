@@ -1,0 +1,65 @@
+"""The figure of a labelled MRCP."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mne_mrcp.labeling._features import display_unit, typeset
+from mne_mrcp.labeling._result import MRCPFit
+from mne_mrcp.viz._figure import LANDMARK_COLORS, figure_and_axes, finish, literal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LANDMARKS = {
+    "BP1": ("bp1_onset", "bp1_amplitude", "o"),
+    "BP2": ("bp2_onset", "bp2_amplitude", "s"),
+    "PN": ("pn_time", "pn_amplitude", "v"),
+}
+
+
+def plot_fit(fit: MRCPFit, *, axes: Any = None, show: bool = True) -> "Figure":
+    """Plot a fit; see ``MRCPFit.plot``."""
+    fig, ax = figure_and_axes(axes, (7.0, 3.8))
+    unit, factor = display_unit("pn_amplitude", fit.unit)
+    ax.axvline(0, color="0.75", linewidth=0.8, zorder=0)
+    ax.plot(fit.times, fit.data * factor, color="0.2", linewidth=1.2, label="Average")
+    if np.isfinite(fit.model).any():
+        label = f"Model ({fit.method})"
+        ax.plot(
+            fit.times, fit.model * factor, color="#E69F00", linewidth=2, label=label
+        )
+    for name, (when, height, marker) in _LANDMARKS.items():
+        time, color = getattr(fit, when), LANDMARK_COLORS[name]
+        if np.isnan(time):
+            continue
+        label = f"{name} {time:.2f} s"
+        if when in fit.ci:
+            low, high = fit.ci[when]
+            ax.axvspan(low, high, color=color, alpha=0.13, linewidth=0, zorder=0)
+            label += f" [{low:.2f}, {high:.2f}]"
+        ax.plot(
+            time,
+            getattr(fit, height) * factor,
+            marker,
+            color=color,
+            markeredgecolor="white",
+            markersize=9,
+            label=label.replace("-", "−"),
+        )
+    title = literal(" + ".join(fit.ch_names))
+    title += f", {fit.n_trials} trials" if fit.n_trials > 1 else ""
+    ax.set_title(title, loc="left", fontsize="medium")
+    if fit.flags:
+        names = [", ".join(fit.flags[i : i + 3]) for i in range(0, len(fit.flags), 3)]
+        text = "Flagged: " + ",\n".join(names)
+        ax.set_title(text, loc="right", fontsize="small", color="#B00020")
+    ax.set_xlabel("Time from movement onset (s)")
+    ax.set_ylabel(f"Amplitude ({typeset(unit)})")
+    ax.set_xlim(fit.times[0], fit.times[-1])
+    ax.spines[["top", "right"]].set_visible(False)
+    level = (
+        f"Shaded: {100 * fit.settings['confidence']:g} % intervals" if fit.ci else None
+    )
+    ax.legend(frameon=False, fontsize="small", title=level, title_fontsize="small")
+    return finish(fig, show)
