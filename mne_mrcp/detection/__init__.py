@@ -1,0 +1,5 @@
+"""Detect movements in continuous and live EEG, and score the detections."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

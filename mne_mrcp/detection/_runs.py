@@ -1,0 +1,191 @@
+"""Unwrap Raws and their events into runs that are read in pieces."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from mne_mrcp._utils._channels import (
+    channels_of_type,
+    find_channel,
+    match_channels,
+    pick_channels,
+)
+from mne_mrcp._utils._checks import Array, check_type
+from mne_mrcp._utils._messages import listing, warn
+from mne_mrcp._utils._time import good_spans, labelled_times
+from mne_mrcp.detection._frontend import Fault, FrontEnd, pieces
+
+
+@dataclass(frozen=True)
+class Run:
+    """A recording, the part of it that may be used, and its movements."""
+
+    raw: Any
+    spans: Array  # (n, 2) data indices, stop excluded
+    onsets: Array  # s
+    labels: Array
+    ignored: Array  # s; events that are neither movements to find nor rest
+    passive: bool = False
+
+    def read(
+        self, ch_names: Sequence[str], unit: int = 1
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield the first index and the data of each piece of the spans."""
+        picks = match_channels(ch_names, self.raw.ch_names)
+        for start, stop in self.spans.tolist():
+            for piece in pieces(start, stop, len(picks), unit):
+                data = self.raw.get_data(
+                    picks, piece.start, piece.stop, verbose="error"
+                )
+                yield piece.start, data
+
+    def feed(self, front: FrontEnd, ch_names: Sequence[str]) -> Iterator[Array]:
+        """Yield each piece, having told a FrontEnd of any break before it."""
+        starts = set(self.spans[:, 0].tolist())
+        for first, data in self.read(ch_names):
+            if first in starts:
+                front.skip(first - front.position)
+            yield data
+
+
+def plain_run(raw: Any, *, passive: bool = False) -> Run:
+    """Make a run without events."""
+    check_type("raw", raw, mne.io.BaseRaw, "a Raw")
+    spans = np.array(good_spans(raw), int).reshape(-1, 2)
+    return Run(raw, spans, np.empty(0), np.empty(0, str), np.empty(0), passive)
+
+
+def as_raws(raw: Any, name: str = "raw") -> list[Any]:
+    """Give one Raw, or a list of them, as a list."""
+    raws = list(raw) if isinstance(raw, list | tuple) else [raw]
+    if not raws:
+        raise ValueError(f"{name} is an empty list. Give at least one Raw.")
+    for item in raws:
+        check_type(name, item, mne.io.BaseRaw, "a Raw or a list of Raws")
+    return raws
+
+
+def events_by_run(raws: list[Any], events: Any) -> list[tuple[Array, Array]]:
+    """Give the times and names of events in each Raw, where there may be none."""
+    none = np.empty(0), np.empty(0, str)
+    if events is None:
+        return [none] * len(raws)
+    names = [events] if isinstance(events, str) else events
+    is_list = isinstance(names, list | tuple) and len(names) > 0
+    if is_list and all(isinstance(name, str) for name in names):
+        return _named_events(raws, list(dict.fromkeys(names)))
+    one_each = is_list and all(
+        isinstance(item, np.ndarray) and item.ndim == 2 for item in names
+    )
+    if len(raws) == 1 and not one_each:
+        return [labelled_times(raws[0], events)]
+    if not one_each or len(names) != len(raws):
+        raise ValueError(
+            f"For {len(raws)} Raw(s), events must be annotation descriptions, or a "
+            "list with one events array for each."
+        )
+    return [
+        labelled_times(raw, item) if len(item) else none
+        for raw, item in zip(raws, names, strict=True)
+    ]
+
+
+def _named_events(raws: list[Any], names: list[str]) -> list[tuple[Array, Array]]:
+    """Find descriptions, each of which must be in at least one of the Raws."""
+    found: list[list[tuple[float, str]]] = [[] for _ in raws]
+    for name in names:
+        errors = []
+        for raw, rows in zip(raws, found, strict=True):
+            try:
+                rows += [(time, name) for time in labelled_times(raw, name)[0]]
+            except ValueError as error:
+                errors.append(error)
+        if len(errors) == len(raws):
+            raise errors[0]
+    return [
+        (np.array([row[0] for row in rows]), np.array([row[1] for row in rows], str))
+        for rows in map(sorted, found)
+    ]
+
+
+def without(times: Array, others: Array) -> Array:
+    """Give the times that are not among ``others``."""
+    return times[~np.isin(times.round(6), others.round(6))]
+
+
+def make_runs(raw: Any, events: Any, rest: Any = None, ignore: Any = None) -> list[Run]:
+    """Make a run of each Raw of ``raw``, then a passive one of each of ``rest``."""
+    raws, runs = as_raws(raw), []
+    wanted, others = events_by_run(raws, events), events_by_run(raws, ignore)
+    for index, item in enumerate(raws):
+        onsets, labels = wanted[index]
+        ignored = without(others[index][0], onsets)
+        if events is not None and onsets.size + ignored.size == 0:
+            raise ValueError(
+                f"Run {index + 1} of {len(raws)} has none of the events. Give a "
+                "recording without movements as rest (--rest)."
+            )
+        spans = plain_run(item).spans
+        runs.append(Run(item, spans, onsets, labels, ignored, events is None))
+    if rest is not None:
+        runs += [plain_run(item, passive=True) for item in as_raws(rest, "rest")]
+    return runs
+
+
+def choose_channels(runs: list[Run], picks: Any) -> list[str]:
+    """Give the names of the channels to train on."""
+    info = runs[0].raw.info
+    if picks is not None:
+        return [info["ch_names"][index] for index in pick_channels(info, picks)]
+    indices = channels_of_type(info, ["eeg"]) or channels_of_type(info, ["csd"])
+    bads = [name for run in runs for name in run.raw.info["bads"]]
+    names = [info["ch_names"][index] for index in indices]
+    names = [name for name in names if find_channel(name, sorted(set(bads))) is None]
+    if not names:
+        raise ValueError(
+            "The recording has no good EEG or CSD channel. Set the channel types, or "
+            "name the channels with picks."
+        )
+    return names
+
+
+def check_rate(sfreq: float, expected: float, what: str) -> None:
+    """Refuse another sampling rate than the detector's."""
+    if abs(sfreq - expected) > 1e-4 * expected:
+        raise ValueError(
+            f"{what} is sampled at {sfreq:g} Hz, but the detector's training data at "
+            f"{expected:g} Hz. Record both at one rate, or resample the training data."
+        )
+
+
+def check_runs(runs: list[Run], ch_names: Sequence[str], sfreq: float) -> None:
+    """Refuse runs that lack a channel or have another rate, and warn of bad ones."""
+    for run in runs:
+        check_rate(run.raw.info["sfreq"], sfreq, "A recording")
+        names = [
+            run.raw.ch_names[i] for i in match_channels(ch_names, run.raw.ch_names)
+        ]
+        if bads := [name for name in names if name in run.raw.info["bads"]]:
+            warn(
+                f"The detector uses {listing(bads)}, which this recording marks as "
+                "bad. Interpolate, or train without."
+            )
+
+
+def run_starts(runs: list[Run]) -> list[int]:
+    """Lay runs end to end: give the sample at which each starts, and the end."""
+    return np.cumsum([0] + [run.raw.n_times for run in runs]).tolist()
+
+
+def fault_warning(faults: list[Fault], ch_names: Sequence[str], sfreq: float) -> None:
+    """Warn once of the bad samples in a recording."""
+    if faults:
+        first = min(faults, key=lambda fault: fault.sample)
+        more = ", and there are later faults" if len(faults) > 1 else ""
+        warn(
+            f"{first.describe(ch_names, first.sample / sfreq)}{more}. That is a gap, "
+            "which no window crosses. Mark it as BAD to take it out of the scored time."
+        )

@@ -1,0 +1,67 @@
+"""Choose a threshold from scores of data that the classifier has not seen."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp._utils._messages import warn
+from mne_mrcp.detection._events import subtract, total
+from mne_mrcp.detection._trace import Trace
+
+# No event in a time that should hold three shows a lower rate at 95 % confidence.
+_FEWEST_ALARMS = 3
+_TAIL = 10
+
+
+def budget_threshold(
+    trace: Trace,
+    onsets: Array,
+    spans: Array,
+    window: tuple[float, float],
+    fp_per_min: float,
+) -> float:
+    """Give the threshold with the most hits, of those that keep to the budget."""
+    levels = trace.levels()
+
+    def level_of(k: int) -> float:
+        """Give the lowest threshold with fewer than k false alarms."""
+        first = bisect_left(
+            levels, k, key=lambda level: trace.count(level, onsets, spans, window)[1]
+        )
+        return float(levels[first - 1])
+
+    # A hit leaves no room for a false alarm until its refractory time is over. That
+    # time does not count, or the budget would hold only while the user keeps moving.
+    busy = onsets[:, None] + [window[0], np.mean(window) + trace.refractory]
+    minutes = max(total(subtract(spans, busy)), total(spans) / 4) / 60
+    allowed = fp_per_min * minutes
+    if allowed < _FEWEST_ALARMS:
+        warn(
+            f"The data is too short to vouch for a budget of {fp_per_min:g} false "
+            f"positives a minute: it has {minutes:.1f} min between movements, and "
+            f"needs {_FEWEST_ALARMS / fp_per_min:.1f}. Add a rest recording."
+        )
+    if allowed < 1:
+        top = np.array([level_of(k) for k in range(1, _TAIL + 2)])
+        # The peaks of a score have a tail that is exponential or lighter.
+        return float(top[0] - np.mean(top[:-1] - top[-1]) * np.log(allowed))
+
+    # New data passes the k-th highest false alarm k times, on average, in as long.
+    k = int(allowed)
+    lowest = float(np.interp(allowed, [k, k + 1], [level_of(k), level_of(k + 1)]))
+    # With a strong MRCP a lower threshold only fires too early, and loses hits.
+    tried = np.linspace(lowest, levels[0], 100)
+    hits = np.array([trace.count(level, onsets, spans, window)[0] for level in tried])
+    best = tried[hits == hits.max()]
+    return lowest if hits[0] == hits.max() else float(best[0])
+
+
+def knee_threshold(
+    trace: Trace, onsets: Array, spans: Array, window: tuple[float, float]
+) -> float:
+    """Give the threshold where the ROC curve is farthest above its chord."""
+    levels, hits, false = trace.sweep(onsets, spans, window)
+    top = int(hits.argmax())
+    lift = hits / max(hits[top], 1) - false / max(false[top], 1)
+    return float(levels[top if false[top] == 0 else lift[: top + 1].argmax()])

@@ -1,0 +1,149 @@
+"""Fit a classifier to windows, and score each window with a fit that never saw it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.base import clone
+
+from mne_mrcp._utils._channels import find_channel
+from mne_mrcp._utils._checks import Array
+from mne_mrcp._utils._messages import warn
+from mne_mrcp.detection._calibration import Calibration, spaced
+from mne_mrcp.detection._events import hold, nearest
+from mne_mrcp.detection._frontend import Sampling
+from mne_mrcp.detection._model import Model, Scorer, passes
+from mne_mrcp.detection._trace import Trace
+from mne_mrcp.detection._whitened import WhitenedMatchedFilter
+
+_N_FOLDS = 5
+_FEWEST_MOVEMENTS = 5
+_GAP = 1.0  # s, beyond a window's length, between a fold and its training windows
+
+
+@dataclass(frozen=True)
+class Examples:
+    """The training windows, in time order."""
+
+    which: Array  # indices into the calibration's windows
+    movement: Array  # the index of each one's onset, -1 for rest
+
+
+def peak_lag(
+    data: Calibration, ch_names: list[str], step: float, window: tuple[float, float]
+) -> float:
+    """Give the time of the average's negative peak: at Cz, or else the deepest."""
+    lags = np.arange(window[0], window[1] + step / 2, step)
+    which = nearest(data.times, data.onsets[:, None] + lags, step)
+    which = which[(which >= 0).all(axis=1)]
+    if len(which) == 0:
+        return float(np.mean(window))  # choose_examples says what is wrong
+    newest = data.windows.starts[which] + data.windows.n_times - 1
+    average = data.windows.series[:, newest].mean(axis=1)
+    if len(average) > 2:
+        average -= average.mean(axis=0)
+    cz = find_channel("Cz", ch_names)
+    return float(lags[(average.min(axis=0) if cz is None else average[cz]).argmin()])
+
+
+def choose_examples(
+    data: Calibration, lags: Array, step: float, gate: Array | None
+) -> Examples:
+    """Take the windows that end at ``lags`` from each onset, and a sample of rest."""
+    moves = nearest(data.times, data.onsets[:, None] + lags, step)
+    rest = spaced(np.flatnonzero(data.rest), step, apart=0.2, most=4000)
+    rest = rest[~np.isin(rest, moves)]
+    which = np.r_[moves[moves >= 0], rest]
+    movement = np.r_[np.nonzero(moves >= 0)[0], np.full(rest.size, -1)]
+    clean = np.concatenate(
+        [passes(X, step, gate) for _, X in data.windows.batches(which)]
+    )
+    order = np.flatnonzero(clean)[np.argsort(which[clean], kind="stable")]
+    usable = np.unique(movement[order][movement[order] >= 0]).size
+    if usable < _FEWEST_MOVEMENTS:
+        raise ValueError(
+            f"Only {usable} movement(s) have a whole, clean window. Training needs "
+            f"{_FEWEST_MOVEMENTS}, and 20 or more to work well. Check the events, the "
+            "BAD spans and the channels."
+        )
+    if usable < 0.7 * data.onsets.size:
+        warn(
+            f"Only {usable} of {data.onsets.size} movements have a whole, clean "
+            "window. Leave out noisy channels with picks, or raise reject."
+        )
+    return Examples(which[order], movement[order])
+
+
+def prepare_estimator(estimator: Any, ch_names: list[str], sampling: Sampling) -> Any:
+    """Give an unfitted classifier in which each ``info`` describes the windows."""
+    if estimator is None:
+        return WhitenedMatchedFilter(1 / sampling.step)
+    if isinstance(estimator, type) or not all(
+        hasattr(estimator, name) for name in ("fit", "predict", "get_params")
+    ):
+        raise TypeError(
+            "estimator must be None or a scikit-learn classifier, such as "
+            f"MRCPDetector(method='lsda'), not {estimator!r}."
+        )
+    info = mne.create_info(ch_names, 1 / sampling.step, "eeg")
+    names = [name for name in estimator.get_params() if name.split("__")[-1] == "info"]
+    return clone(estimator).set_params(**dict.fromkeys(names, info))
+
+
+def fit_scorer(estimator: Any, data: Calibration, examples: Examples) -> Scorer:
+    """Fit a copy of the classifier, to windows that are scaled to an RMS of 1."""
+    X, y = data.windows.take(examples.which), (examples.movement >= 0).astype(int)
+    scorer = Scorer(clone(estimator), float(np.sqrt(np.mean(X**2))), flatten=False)
+    extra = {}
+    if isinstance(estimator, WhitenedMatchedFilter):
+        extra["groups"] = examples.movement
+    elif getattr(estimator, "method", None) == "mf_svm":
+        kinds = np.unique(data.labels, return_inverse=True)[1]
+        extra["conditions"] = np.where(y, 1 + kinds[examples.movement], 0)
+    try:
+        scorer.estimator.fit(scorer.prepare(X), y, **extra)
+    except ValueError as error:
+        # Tags cannot tell us: a Pipeline has none for this, nor does pyRiemann.
+        if "dim 3" not in str(error):
+            raise
+        scorer = replace(scorer, estimator=clone(estimator), flatten=True)
+        scorer.estimator.fit(scorer.prepare(X), y, **extra)
+    return scorer
+
+
+def out_of_fold(
+    estimator: Any, model: Model, data: Calibration, examples: Examples
+) -> Array:
+    """Score each block of time with a classifier that was fitted to the others."""
+    times, scores = data.times, np.full(data.times.size, np.nan)
+    onsets = data.onsets[np.unique(examples.movement[examples.movement >= 0])]
+    # Blocks have equal numbers of movements, and a share each of any rest recordings.
+    firsts = np.arange(1, _N_FOLDS) * onsets.size // _N_FOLDS
+    edges = (onsets[firsts - 1] + onsets[firsts]) / 2
+    folds = edges.searchsorted(times)
+    passive = np.flatnonzero(times >= data.passive_from)
+    folds[passive] = np.arange(passive.size) * _N_FOLDS // max(passive.size, 1)
+
+    reach = model.sampling.n_times * model.sampling.step + _GAP
+    for fold in range(_N_FOLDS):
+        held = np.flatnonzero(folds == fold)
+        near = nearest(times[held], times[examples.which], reach) >= 0
+        # The shifted copies of a movement leave together.
+        touched = examples.movement[near & (examples.movement >= 0)]
+        keep = ~near & ~np.isin(examples.movement, touched)
+        train = Examples(examples.which[keep], examples.movement[keep])
+        if np.unique(train.movement).size < 3 or train.movement.min() >= 0:
+            raise ValueError(
+                "The movements are too few or too close together to be cross-validated "
+                "for a threshold. Record more, at least 4 s apart."
+            )
+        fitted = replace(model, scorer=fit_scorer(estimator, data, train))
+        scores[held] = fitted.score(data.windows, held)
+    return scores
+
+
+def make_trace(model: Model, data: Calibration, scores: Array) -> Trace:
+    """Apply the dwell to the scores of a calibration's windows."""
+    held = hold(scores, data.windows.samples, model.n_dwell, model.sampling.decim)
+    return model.trace(data.times, held)
