@@ -42,7 +42,7 @@ class TrialEstimator(BaseEstimator):
 
     def _read_training(self, X: Any) -> Trials:
         """Check the training data and remember its layout."""
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         self._picks_: list[int] | None = None
         if isinstance(X, Trials):
             trials, self.n_features_in_ = X, X.data.shape[2 if X.is_2d else 1]
@@ -247,7 +247,7 @@ class SpatialFilter(TrialTransformer):
 
 
 class TrialClassifier(ClassifierMixin, TrialEstimator):
-    """A classifier. Subclasses write ``_fit`` and ``_decide``."""
+    """A classifier. Subclasses write ``_train`` and ``_decide``."""
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit to labelled trials.
@@ -267,7 +267,7 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         """
         trials = self._read_training(X)
         self.classes_, index = encode_labels(trials, y, type(self).__name__)
-        self._fit(flatten(trials.data), index)
+        self._train(flatten(trials.data), index)
         return self
 
     def decision_function(self, X: Any) -> Array:
@@ -301,7 +301,7 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         index = best_class(self.decision_function(X))
         return self.classes_[index]
 
-    def _fit(self, features: Array, index: Array) -> None:
+    def _train(self, features: Array, index: Array) -> None:
         raise NotImplementedError
 
     def _decide(self, features: Array) -> Array:

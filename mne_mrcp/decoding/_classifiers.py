@@ -25,7 +25,7 @@ class NearestNeighbor(TrialClassifier):
     score is ``(e - d) / (e + d)``, from -1 to 1.
     """
 
-    def _fit(self, features: Array, index: Array) -> None:
+    def _train(self, features: Array, index: Array) -> None:
         self.center_ = features.mean(axis=0)
         self.points_ = [
             features[index == k] - self.center_ for k in range(len(self.classes_))
@@ -52,7 +52,7 @@ class SupportVectors(TrialClassifier):
     scikit-learn trains it, with C = 1 and balanced classes. Only arrays are kept.
     """
 
-    def _fit(self, features: Array, index: Array) -> None:
+    def _train(self, features: Array, index: Array) -> None:
         from sklearn.svm import SVC
 
         self.center_, self.scale_ = features.mean(axis=0), nonzero(features.std(axis=0))
@@ -89,7 +89,7 @@ class TemplateThreshold(TrialClassifier):
     of the training ROC curve, where hit rate minus false-alarm rate is greatest.
     """
 
-    def _fit(self, features: Array, index: Array) -> None:
+    def _train(self, features: Array, index: Array) -> None:
         lengths = np.diag(class_means(features, index))
         unit = nonzero((lengths**2).max())
         self.weights_ = lengths / unit

@@ -14,19 +14,20 @@ from mne_mrcp.decoding._base import (
     flatten,
 )
 from mne_mrcp.decoding._linalg import nonzero
-from mne_mrcp.decoding._power import fit_power, power_basis, score_power
+from mne_mrcp.decoding._power import BANDS, fit_power, power_basis, score_power
 from mne_mrcp.decoding._slow import fit_slow, score_slow, slow_basis
 from mne_mrcp.decoding._slow_filter import describe_sources
 from mne_mrcp.decoding._trials import Trials, class_names, encode_labels
 
-_MODELS = ["slow", "band_power", "peak_power"]
 _N_FOLDS = 5
 # The slow model always keeps a say, so that a weak signal is not met with a constant.
 _LEAST_SLOW_WEIGHT = 0.1
+# The log likelihood that a power model must earn for each unit of its weight.
+_POWER_TOLL = 1.5
 
 
 class CombinedScores(TrialTransformer):
-    """Score trials by up to three models: slow potential, band power and peak power.
+    """Score trials by their slow potential, mu and beta power, and mu power alone.
 
     Each model gives one feature for two classes, and else one for each class.
     """
@@ -41,14 +42,17 @@ class CombinedScores(TrialTransformer):
             trials.need_sfreq("method='combined'")
         self._class_names_ = class_names(trials, classes, index)
         slow, self._prior_ = slow_basis(self.n_times_, trials.sfreq)
-        self._bases_ = [slow]
+        self.names_, self._bases_ = ["slow"], [slow]
         if trials.sfreq is not None:
-            band = power_basis(self.n_times_, trials.sfreq)
-            self._bases_ += [band] if band.shape[1] >= 2 else []
+            for name, (low, high, _) in BANDS.items():
+                band = power_basis(self.n_times_, trials.sfreq, low, high)
+                if band.shape[1] >= 2:
+                    self.names_.append(name)
+                    self._bases_.append(band)
         coefs = [trials.data @ basis for basis in self._bases_]
         self.models_ = self._fit_models(coefs, index)
         self._sources_ = describe_sources(
-            self.models_["slow"], trials, index, self._class_names_
+            self.models_[0], trials, index, self._class_names_
         )
         features = _score_models(self.models_, coefs)
         folds = _blocks_of_time(index)
@@ -59,28 +63,27 @@ class CombinedScores(TrialTransformer):
         self._scale_ = nonzero(np.sqrt((features**2).mean(axis=(0, 2))))[:, None]
         return flatten(features / self._scale_)
 
-    def _fit_models(self, coefs: list[Array], index: Array) -> dict[str, Any]:
-        models = {"slow": fit_slow(coefs[0], index, self._prior_)}
-        if len(coefs) > 1:
-            models["band_power"] = fit_power(coefs[1], index, flatten=True)
-            models["peak_power"] = fit_power(coefs[1], index, flatten=False)
-        return models
+    def _fit_models(self, coefs: list[Array], index: Array) -> list[dict[str, Any]]:
+        return [fit_slow(coefs[0], index, self._prior_)] + [
+            fit_power(part, index, flatten=BANDS[name][2])
+            for name, part in zip(self.names_[1:], coefs[1:], strict=True)
+        ]
 
     def _transform(self, data: Array) -> Array:
         coefs = [data @ basis for basis in self._bases_]
         return flatten(_score_models(self.models_, coefs) / self._scale_)
 
     def _names(self, inputs: list[str]) -> list[str]:
-        models = _MODELS[: len(self.models_)]
         if len(self._class_names_) == 2:
-            return models
-        return [f"{model}_{name}" for model in models for name in self._class_names_]
+            return self.names_
+        return [
+            f"{model}_{name}" for model in self.names_ for name in self._class_names_
+        ]
 
 
-def _score_models(models: dict[str, Any], coefs: list[Array]) -> Array:
+def _score_models(models: list[dict[str, Any]], coefs: list[Array]) -> Array:
     """Give features of shape (trials, models, 1 or classes)."""
-    scores = [score_slow(models["slow"], coefs[0])]
-    scores += [score_power(models[name], coefs[1]) for name in _MODELS[1 : len(models)]]
+    scores = [score_slow(models[0], coefs[0]), *map(score_power, models[1:], coefs[1:])]
     stacked = np.stack(scores, axis=1)
     return np.atleast_3d(as_decision(stacked - stacked.mean(axis=2, keepdims=True)))
 
@@ -102,10 +105,10 @@ class ScorePool(ProbabilisticClassifier):
     """Add the scores of ``CombinedScores`` with weights that cannot be negative.
 
     The weights maximise the likelihood of the labels, less a penalty that takes a
-    model with no information to zero.
+    power model with no information to zero.
     """
 
-    def _fit(self, features: Array, index: Array) -> None:
+    def _train(self, features: Array, index: Array) -> None:
         n_classes = len(self.classes_)
         scores = features.reshape(len(features), -1, 1 if n_classes == 2 else n_classes)
         if n_classes == 2:
@@ -113,13 +116,14 @@ class ScorePool(ProbabilisticClassifier):
         truth = np.eye(n_classes)[index]
         log_priors = np.log(truth.mean(axis=0))
         n_models = scores.shape[1]
+        toll = np.r_[0, np.full(n_models - 1, _POWER_TOLL)]
 
         def cost(params: Array) -> tuple[float, Array]:
             weights, bias = params[:n_models], params[n_models:]
             log_p = log_softmax(weights @ scores + log_priors + bias, axis=1)
             error = np.exp(log_p) - truth
-            penalty = weights.sum() + weights @ weights / 2 + 5 * bias @ bias
-            slopes = np.einsum("nk,nmk->m", error, scores) + 1 + weights
+            penalty = toll @ weights + weights @ weights / 2 + 5 * bias @ bias
+            slopes = np.einsum("nk,nmk->m", error, scores) + toll + weights
             gradient = np.r_[slopes, error.sum(axis=0) + 10 * bias]
             return penalty - (truth * log_p).sum(), gradient
 

@@ -56,7 +56,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         ``"combined"``
             Slow potentials, and mu and beta power, each with learned spatial filters,
             weighed by cross-validation within the training trials. Give it trials in
-            time order that are not low-passed below 30 Hz, if you have them.
+            time order that are not low-passed below 35 Hz, if you have them.
         ``"lsda"``, ``"lpp"``
             The Laplacian at Cz, :class:`LSDA` or :class:`LPP`, and the nearest
             neighbour [Lin2016]_.
@@ -81,9 +81,10 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         channel weights by name. None takes the method's, and leaves a single channel
         as it is.
     info : mne.Info | None
-        The channel names and the sampling rate, if ``X`` is an array. A 2-D array is
-        one channel and may go without: the whole window is then used, and
-        ``"combined"`` keeps to its eight slowest cosines.
+        The channel names and the sampling rate, if ``X`` is an array. With no rate,
+        ``"regression"`` and ``"wavelet"`` take the whole window, unfiltered, and
+        ``"combined"`` accepts only a 2-D array, of which it models the eight slowest
+        cosines.
 
     Attributes
     ----------
@@ -95,7 +96,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         The fitted feature step.
     classifier_ : classifier
         The fitted last step. That of ``"combined"`` has ``weights_``: the say of the
-        slow potential and, if the rate allows, of band power and peak power.
+        slow potential and, if the rate allows, of mu and beta power and of mu power.
     ch_names_ : list of str | None
         The channels used.
     sfreq_ : float | None
@@ -143,7 +144,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         self : MRCPDetector
             The fitted detector.
         """
-        vars(self).pop("classifier_", None)
+        self.__dict__.pop("classifier_", None)
         classifier = make_classifier(self.classifier, self.method)
         trials = self._read_training(X)
         self.classes_, index = encode_labels(trials, y, "MRCPDetector")
@@ -164,6 +165,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
             _fit_step(step, trials, labels if conditions is None else conditions)
             features = flatten(_apply(step, trials.data, self._is_2d_))
         self.spatial_filter_, self.method_, self._scale_ = first, step, 1.0
+        self._n_features_ = features.shape[1]
         if isinstance(classifier, TrialClassifier):
             self.classifier_ = classifier.fit(features, labels)
         else:
@@ -179,12 +181,15 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
     def _names(self, inputs: list[str]) -> list[str]:
         if self.spatial_filter_ is None and isinstance(self.method_, TrialTransformer):
             return self.method_._names(inputs)
-        return list(self.method_.get_feature_names_out())
+        try:
+            return list(self.method_.get_feature_names_out())
+        except (AttributeError, ValueError):  # a foreign step that has no names
+            return [f"feature{k}" for k in range(self._n_features_)]
 
     def _decide(self, features: Array) -> Array:
         data = features.reshape(len(features), -1, self.n_times_)
         features, last = self._transform(data) / self._scale_, self.classifier_
-        if _is_ours(last):
+        if isinstance(last, TrialClassifier):
             return last._decide(features)
         if hasattr(last, "decision_function"):
             return last.decision_function(features)
@@ -206,7 +211,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
             The labels, from ``classes_``.
         """
         features = self._transform(self._read(X)) / self._scale_
-        if _is_ours(self.classifier_):
+        if isinstance(self.classifier_, TrialClassifier):
             return self.classes_[best_class(self.classifier_._decide(features))]
         return self.classifier_.predict(features)
 
@@ -256,20 +261,15 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         )
 
 
-def _is_ours(classifier: Any) -> bool:
-    return isinstance(classifier, TrialClassifier)
-
-
 def _as_channels(data: Array) -> Array:
     return data if data.ndim == 3 else data[:, None]
 
 
 def _fit_step(step: Any, trials: Trials, labels: Array) -> None:
-    if isinstance(step, TrialTransformer):
-        if trials.sfreq is None and getattr(step, "info", None) is not None:
-            step.fit(trials.data[:, 0] if trials.is_2d else trials.data, labels)
-        else:
-            step.fit(trials, labels)
+    """Fit a step. One of ours shares what we know, unless only it has an info."""
+    own_info = trials.sfreq is None and getattr(step, "info", None) is not None
+    if isinstance(step, TrialTransformer) and not own_info:
+        step.fit(trials, labels)
     else:
         step.fit(np.array(trials.data[:, 0] if trials.is_2d else trials.data), labels)
 

@@ -42,7 +42,7 @@ class FisherDiscriminant(ProbabilisticClassifier):
     def __init__(self, *, shrinkage: float | str | None = None) -> None:
         self.shrinkage = shrinkage
 
-    def _fit(self, features: Array, index: Array) -> None:
+    def _train(self, features: Array, index: Array) -> None:
         shrinkage = 0.0 if self.shrinkage is None else self.shrinkage
         if isinstance(shrinkage, str):
             check_option("shrinkage", shrinkage, ["auto"])
@@ -89,7 +89,7 @@ class MSEDiscriminant(TrialClassifier):
     FisherDiscriminant
     """
 
-    def _fit(self, features: Array, index: Array) -> None:
+    def _train(self, features: Array, index: Array) -> None:
         targets = 2 * np.eye(len(self.classes_))[index] - 1
         if len(self.classes_) == 2:
             targets = targets[:, 1:]

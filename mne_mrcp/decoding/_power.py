@@ -18,33 +18,30 @@ from mne_mrcp.decoding._linalg import (
     whitener,
 )
 
-_BAND = (8.0, 30.0)
+#: For each model: its band in Hz, and whether every frequency counts alike. That suits
+#: a broad change such as beta's. The mu rhythm is a peak, which should dominate.
+BANDS = {"mu_beta": (8.0, 35.0, True), "mu": (7.0, 14.0, False)}
 # The variance of log power that a change of gain between sessions may add.
 _GAIN_VARIANCE = 0.25
 
 
-def power_basis(n_times: int, sfreq: float) -> Array:
-    """Give cosines (times, terms) of 8 to 30 Hz, which ignore a linear drift."""
+def power_basis(n_times: int, sfreq: float, low: float, high: float) -> Array:
+    """Give cosines (times, terms) of a band in Hz, which ignore a linear drift."""
     orders = np.arange(2, n_times)
     freqs = orders * sfreq / (2 * n_times)
-    basis = cosines(n_times, orders[(freqs >= _BAND[0]) & (freqs <= _BAND[1])])
+    basis = cosines(n_times, orders[(freqs >= low) & (freqs <= high)])
     line = np.linspace(-1, 1, n_times)[:, None]
     return basis - line @ (line.T @ basis) / (line**2).sum()
 
 
 def fit_power(coefs: Array, index: Array, *, flatten: bool) -> dict[str, Any]:
-    """Fit the model.
-
-    With ``flatten`` each frequency counts alike, which suits a broad change such as
-    beta's. Without it the peak of the spectrum dominates, which suits the mu rhythm.
-    """
-    spectrum = np.sqrt(np.median((coefs**2).mean(axis=1), axis=0))
-    gains = 1 / nonzero(spectrum if flatten else np.full_like(spectrum, spectrum.max()))
-    coefs = coefs * gains
+    """Fit the model. With ``flatten``, every frequency counts alike."""
     white = whitener(channel_covariance(coefs)) @ coefs
-    weighted = (
-        coefs * np.sqrt(outlier_weights((white**2).mean(axis=(1, 2))))[:, None, None]
-    )
+    trust = outlier_weights((white**2).mean(axis=(1, 2)))
+    weighted = coefs * np.sqrt(trust)[:, None, None]
+    spectrum = np.sqrt((weighted**2).mean(axis=(0, 1)))
+    gains = 1 / nonzero(spectrum if flatten else np.full_like(spectrum, spectrum.max()))
+    coefs, weighted = coefs * gains, weighted * gains
     n_classes, n_channels = index.max() + 1, coefs.shape[1]
     covariances = [channel_covariance(weighted[index == k]) for k in range(n_classes)]
     total = np.mean(covariances, axis=0)
@@ -58,15 +55,15 @@ def fit_power(coefs: Array, index: Array, *, flatten: bool) -> dict[str, Any]:
         ]
     )
     features = _log_power(filters, coefs)
-    means = class_means(features, index)
-    noise = features - means[index]
+    means = class_means(features, index, trust)
+    noise = (features - means[index]) * np.sqrt(trust)[:, None]
     covariance = channel_covariance(noise[:, :, None]) + _GAIN_VARIANCE
+    covariance += 1e-6 * np.eye(len(filters))
     center = means.mean(axis=0)
     weights = np.linalg.solve(covariance, (means - center).T).T
     return {
         "gains": gains,
         "filters": filters,
-        "patterns": filters @ total,
         "weights": weights,
         "bias": -(weights * (means + center)).sum(axis=1) / 2,
     }

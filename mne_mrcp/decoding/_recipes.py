@@ -83,9 +83,8 @@ def make_features(method: Any, trials: Trials) -> Any:
     if not isinstance(method, str):
         return _clone("method", method, "transform")
     step = paper_of(method)[1]()
-    if method in ("regression", "wavelet") and not (trials.is_2d and not trials.sfreq):
+    if method in ("regression", "wavelet") and (sfreq := trials.sfreq):
         # The settings that did best in Pires et al. (2007), where the data allows.
-        sfreq = trials.need_sfreq(f"method={method!r}")
         duration = 0.5 if method == "regression" else 1.28
         if 3 <= duration * sfreq < trials.data.shape[2]:
             step.set_params(duration=duration)

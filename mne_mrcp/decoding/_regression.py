@@ -13,7 +13,7 @@ from mne_mrcp.decoding._trials import Trials
 class RegressionFeatures(TrialTransformer):
     """Describe each channel by the coefficients of a least-squares polynomial.
 
-    Time runs from 0 to 1 over the fitted samples, so every coefficient has the unit
+    Time runs from -1 to 1 over the fitted samples, so every coefficient has the unit
     of the data [Pires2007]_. The constant comes first.
 
     Parameters
@@ -59,7 +59,7 @@ class RegressionFeatures(TrialTransformer):
             check_band(None, self.h_freq, trials.need_sfreq("h_freq"))
         count = trials.count_samples(self.duration)
         terms = min(order + 1, count)
-        powers = np.vander(np.linspace(0, 1, count), terms, increasing=True)
+        powers = np.vander(np.linspace(-1, 1, count), terms, increasing=True)
         self.projection_ = np.zeros((count, order + 1))
         self.projection_[:, :terms] = np.linalg.pinv(powers).T
 

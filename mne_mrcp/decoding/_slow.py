@@ -43,13 +43,27 @@ def slow_basis(n_times: int, sfreq: float | None) -> tuple[Array, Array]:
     return np.linalg.qr(basis)[0][:, ::-1].copy(), prior[::-1].copy()
 
 
-def _whiten_noise(noise: Array, prior: Array) -> tuple[Array, Array, Array]:
+def _residuals(coefs: Array, index: Array, weights: Array) -> Array:
+    noise = coefs - class_means(coefs, index, weights)[index]
+    # Noise-free data still needs a covariance, and rounding error is none.
+    if np.abs(noise).max() <= 1e-12 * np.abs(coefs).max():
+        return coefs - coefs.mean(axis=0)
+    return noise
+
+
+def _whiten_noise(coefs: Array, index: Array, prior: Array) -> tuple[Array, ...]:
     """Fit a covariance of space times time; give both whiteners and trial weights."""
-    n_trials, n_channels, n_terms = noise.shape
-    weights = np.ones(n_trials)
-    spatial = whitener(channel_covariance(noise))
-    for _ in range(3):
+    n_trials, n_channels, n_terms = coefs.shape
+    # Medians start the fit, since one artefact would pull the means far off.
+    energy = ((coefs - np.median(coefs, axis=0)) ** 2).mean(axis=1)
+    weights = outlier_weights(
+        (energy / nonzero(np.median(energy, axis=0))).mean(axis=1)
+    )
+    temporal = np.eye(n_terms)
+    for _ in range(4):
+        noise = _residuals(coefs, index, weights)
         weighted = noise * np.sqrt(weights / weights.mean())[:, None, None]
+        spatial = whitener(channel_covariance(weighted @ temporal * prior))
         rows = (spatial @ weighted).reshape(-1, n_terms)
         covariance = rows.T @ rows / len(rows)
         diagonal = np.diag(covariance)
@@ -58,7 +72,6 @@ def _whiten_noise(noise: Array, prior: Array) -> tuple[Array, Array, Array]:
         temporal = whitener(
             (1 - shrinkage) * covariance + shrinkage * np.diag(diagonal)
         ).T
-        spatial = whitener(channel_covariance(weighted @ temporal * prior))
         weights = outlier_weights(((spatial @ noise @ temporal) ** 2).mean(axis=(1, 2)))
     variance = ((spatial @ noise @ temporal) ** 2).mean(axis=1)
     temporal = temporal / nonzero(np.sqrt(np.average(variance, 0, weights)))
@@ -69,11 +82,7 @@ def fit_slow(
     coefs: Array, index: Array, prior: Array, n_sources: int | None = None
 ) -> dict[str, Any]:
     """Fit the model. None takes the sources that stand above the noise."""
-    noise = coefs - class_means(coefs, index)[index]
-    # Noise-free data still needs a covariance, and rounding error is none.
-    if np.abs(noise).max() <= 1e-12 * np.abs(coefs).max():
-        noise = coefs - coefs.mean(axis=0)
-    spatial, temporal, weights = _whiten_noise(noise, prior)
+    spatial, temporal, weights = _whiten_noise(coefs, index, prior)
     means = class_means(coefs, index, weights)
     counts = np.bincount(index, weights)
     center = np.average(means, 0, counts)

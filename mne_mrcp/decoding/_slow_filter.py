@@ -28,6 +28,7 @@ def describe_sources(
         "positions": trials.positions,
         "sfreq": trials.sfreq,
         "tmin": trials.tmin,
+        "in_volts": trials.in_volts,
     }
 
 

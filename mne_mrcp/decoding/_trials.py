@@ -34,6 +34,8 @@ class Trials:
     is_2d: bool = False
     #: The time of the first sample in s.
     tmin: float | None = None
+    #: True if the channels are electrodes, whose unit in MNE is the volt.
+    in_volts: bool = False
     #: The event code of each trial, and the name of each code.
     codes: Array | None = None
     event_names: dict[int, str] = field(default_factory=dict)
@@ -112,6 +114,7 @@ def describe(data: Array, info: Any, picks: Sequence[int], **known: Any) -> Tria
         sfreq=float(info["sfreq"]),
         positions=np.array([info["chs"][pick]["loc"][:3] for pick in picks]),
         bads=[str(name) for name in info["bads"]],
+        in_volts=info.get_channel_types(picks[:1])[0] in ("eeg", "ecog", "seeg", "dbs"),
         **known,
     )
 
@@ -127,7 +130,8 @@ def from_epochs(parts: Sequence[Any], ch_names: Sequence[str] | None) -> Trials:
     else:
         info, picks = first.info, match_channels(ch_names, first.ch_names)
     names = [first.ch_names[pick] for pick in picks]
-    blocks, codes, event_names, used_bads = [], [], {}, set()
+    blocks, codes, used_bads = [], [], set()
+    event_names: dict[int, str] = {}
     for part in parts:
         if len(part.times) != len(first.times) or not math.isclose(
             part.info["sfreq"], info["sfreq"], rel_tol=1e-6
