@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from mne_mrcp.viz._review import ReviewWindow
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MRCPFit:
@@ -153,6 +155,32 @@ class MRCPFit:
 
         return plot_fit(self, axes=axes, show=show)
 
+    def review(
+        self, fname: PathLike | None = None, *, show: bool = True
+    ) -> "ReviewWindow":
+        """Open a window to drag BP1, BP2 and PN, and to accept or reject the fit.
+
+        Each change is saved at once to a table of its own. The fit never changes.
+
+        Parameters
+        ----------
+        fname : path-like | None
+            The table of manual labels. If it exists, the review goes on from it. For
+            a saved fit, give its file: ``fit.json`` has its labels beside it in
+            ``fit_manual.tsv``. None takes a name from the waveform's checksum, in the
+            current folder.
+        show : bool
+            Whether to show the window, which needs a display.
+
+        Returns
+        -------
+        window : mne_mrcp.viz.ReviewWindow
+            The window, with its ``labels`` and ``fname``.
+        """
+        from mne_mrcp.viz._review import review_fit
+
+        return review_fit(self, fname, show=show)
+
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
         """Save the fit as JSON, for :func:`read_mrcp_fit`.
 
@@ -193,7 +221,7 @@ class MRCPFit:
         unit, factor = display_unit("rmse", self.unit)
         notes = [
             f"Fit error {self.rmse * factor:.3f} {typeset(unit)}, SNR {self.snr:.1f} "
-            f"dB, p = {self.p_value:.3f} for noise alone",
+            f"dB, p = {self.p_value:.2g} for noise alone",
             *(f"Flag {flag}: {text}" for flag, text in self.advice.items()),
         ]
         return title, cells, notes

@@ -1,1 +1,2 @@
 from ._onsets import plot_emg_onsets as plot_emg_onsets
+from ._review import ReviewWindow as ReviewWindow

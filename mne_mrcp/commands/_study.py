@@ -1,0 +1,153 @@
+"""``mne-mrcp study``."""
+
+import argparse
+import importlib.util
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mne_mrcp.commands._options import add_overwrite
+
+if TYPE_CHECKING:
+    from mne_mrcp.study import Study
+
+#: The exit status of a study that finished, but with files or fits that failed.
+SOME_FAILED = 3
+_MAX_LINES = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments."""
+    parser.epilog = (
+        "Run again into the same folder, it redoes only what changed and keeps manual "
+        "labels. The exit status is 0 if every file was used, 3 if the study finished "
+        "but some could not be, and 1 if it did not finish."
+    )
+    parser.add_argument(
+        "source",
+        nargs="?",
+        type=Path,
+        help="a BIDS data set, or a table with the columns file, participant, session "
+        "and, if needed, condition",
+    )
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        help="the folder for the tables and the report",
+    )
+    parser.add_argument(
+        "--settings", metavar="TOML", type=Path, help="the file of settings"
+    )
+    parser.add_argument(
+        "--write-settings",
+        metavar="TOML",
+        type=Path,
+        help="only write a commented file of the default settings, to start from",
+    )
+    parser.add_argument(
+        "--n-jobs",
+        metavar="N",
+        type=int,
+        help="the number of processes, or -1 for one on each core (default: 1)",
+    )
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="do the work on the Dask cluster whose scheduler has this address",
+    )
+    add_overwrite(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the study, or write its settings."""
+    from mne_mrcp.study import write_study_settings
+
+    if args.write_settings is not None:
+        if args.source or args.out or args.settings:
+            raise ValueError(
+                "Give --write-settings alone, edit the file, and then run."
+            )
+        write_study_settings(args.write_settings, overwrite=args.overwrite)
+        print(f"Wrote {args.write_settings}. Edit it, and give it with --settings.")
+        return 0
+    if args.source is None or args.out is None:
+        raise ValueError(
+            "Give a BIDS data set or a table of files, and --out DIR. To start from a "
+            "file of settings, give --write-settings study.toml."
+        )
+    return _run(
+        args.source,
+        args.out,
+        args.settings,
+        args.n_jobs,
+        args.scheduler,
+        args.overwrite,
+    )
+
+
+def _run(
+    source: Path,
+    out: Path,
+    settings: Path | None,
+    n_jobs: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+) -> int:
+    from mne_mrcp.study._run import execute
+
+    study, reused = execute(source, out, settings, n_jobs, scheduler, True, overwrite)
+    if reused:
+        print(f"{reused} fits were up to date.")
+    return summarize(study, out)
+
+
+def summarize(study: "Study", out: Path) -> int:
+    """Print what a study found and what went wrong, and give the exit status."""
+    print(study._summary())
+    for contrast, start in zip(
+        study._contrasts[:_MAX_LINES], range(0, len(study.comparisons), 8), strict=False
+    ):
+        rows = study.comparisons[start : start + 8]
+        found = rows[rows["p_holm"] < 0.05]
+        verdict = " no feature differs" if rows["p_holm"].notna().any() else " no test"
+        print(f"{contrast}, n = {rows['n'].max()}:{'' if len(found) else verdict}")
+        for row in found.itertuples():
+            print(
+                f"  {row.feature:<14}{row.change:+8.3f} {row.unit:<5} 95 % interval "
+                f"{row.ci_low:+.3f} to {row.ci_high:+.3f}, Holm p = {row.p_holm:.2g}"
+            )
+    print(f"Tables: {out / 'features.tsv'} and others\nReport: {out / 'report.html'}")
+    for kind, messages in (("Warning", study.warnings), ("Failed", study.errors)):
+        for message in messages[:_MAX_LINES]:
+            print(f"{kind}: {message}", file=sys.stderr)
+        if len(messages) > _MAX_LINES:
+            print(f"{kind}: {len(messages) - _MAX_LINES} more.", file=sys.stderr)
+    return SOME_FAILED if study.errors else 0
+
+
+def run_demo(out: Path, *, overwrite: bool) -> int:
+    """Simulate a small study with a known change, and run it."""
+    from mne_mrcp.io._files import check_writable
+    from mne_mrcp.simulation import simulate_study
+    from mne_mrcp.study import write_study_settings
+
+    bids = all(importlib.util.find_spec(name) for name in ("mne_bids", "pybv"))
+    data, settings, results = out / "data", out / "study.toml", out / "results"
+    for path in (settings, results / "report.html"):
+        check_writable(path, overwrite=overwrite)
+    print("Simulating 8 people before and after a training that deepens their MRCP.")
+    truth = simulate_study(
+        data,
+        n_participants=8,
+        change={"late": 5e-6},
+        layout="bids" if bids else "table",
+        n_movements=40,
+        overwrite=overwrite,
+    )
+    peaks = truth[truth["feature"] == "pn_amplitude"].groupby("session")["value"].mean()
+    print(f"The true change of pn_amplitude is {peaks['post'] - peaks['pre']:+.3f} uV.")
+    write_study_settings(settings, {"onsets": {"emg": "TA"}}, overwrite=overwrite)
+    source = data if bids else data / "files.tsv"
+    print(f"Running: mne-mrcp study {source} --settings {settings} --out {results}")
+    return _run(source, results, settings, None, None, overwrite)

@@ -1,0 +1,106 @@
+"""The intraclass correlation, and the error of one measurement."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mne_mrcp._utils._checks import check_number, check_option
+from mne_mrcp.stats._samples import as_numbers, complete_rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class ICC:
+    """The reliability of one measurement. It is made by :func:`icc`.
+
+    Attributes
+    ----------
+    value : float
+        The intraclass correlation. It is NaN if nothing varies, and may be negative.
+    ci : (float, float)
+        Its confidence interval.
+    sem : float
+        The standard error of measurement, in the unit of the values.
+    mdc : float
+        The minimal detectable change, 1.96 √2 ``sem``: a person who has not changed
+        stays within it 95 % of the time.
+    kind : str
+        ``"agreement"`` or ``"consistency"``.
+    n, n_missing : int
+        The participants that were used, and those left out for a NaN.
+    """
+
+    value: float
+    ci: tuple[float, float]
+    sem: float
+    mdc: float
+    kind: str
+    n: int
+    n_missing: int
+
+
+def icc(values: ArrayLike, *, kind: str = "agreement", confidence: float = 0.95) -> ICC:
+    """Give the intraclass correlation and the minimal detectable change.
+
+    Parameters
+    ----------
+    values : array-like, shape (n_participants, n_sessions)
+        One feature, measured twice or more. A participant with a NaN is left out and
+        counted, with a warning.
+    kind : {"agreement", "consistency"}
+        ``"agreement"`` is ICC(A,1), also called ICC(2,1): a shift between sessions
+        counts as error, as it should for test and retest. ``"consistency"`` is
+        ICC(C,1), or ICC(3,1), which ignores such a shift.
+    confidence : float
+        The level of the ICC's interval.
+
+    Returns
+    -------
+    reliability : ICC
+        The ICC with its interval, the standard error of measurement and the minimal
+        detectable change.
+    """
+    from scipy.stats import f
+
+    check_option("kind", kind, ["agreement", "consistency"])
+    tail = (1 + check_number("confidence", confidence, above=0, below=1)) / 2
+    given = as_numbers("values", values, 2)
+    if given.shape[1] < 2:
+        raise ValueError("values needs a column for each of two sessions or more.")
+    table = complete_rows(given)
+    n, k = table.shape
+    size = np.ptp(table)
+    table = (table - table.mean()) / (size or 1.0)
+    people, sessions = table.mean(axis=1, keepdims=True), table.mean(axis=0)
+    # The mean squares of a two-way analysis of variance.
+    between = k * (people**2).sum() / (n - 1)
+    shift = n * (sessions**2).sum() / (k - 1)
+    dof = (n - 1) * (k - 1)
+    noise = ((table - people - sessions) ** 2).sum() / dof
+    drift = (shift - noise) / n if kind == "agreement" else 0.0
+    error = max(noise + drift, 0.0)
+
+    if size == 0 or between + error < 1e-24:
+        value, ends = np.nan, np.full(2, np.nan)
+    elif error < 1e-24:
+        value, ends = 1.0, np.ones(2)
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rest = (k - 1) * noise + k * drift
+            value = (between - noise) / (between + rest)
+            if kind == "agreement":  # Satterthwaite's degrees of freedom
+                a, b = k * value * shift, (n + (n * k - n - k) * value) * noise
+                dof = (a + b) ** 2 / (a**2 / (k - 1) + b**2 / dof)
+            scaled = between / f.ppf([tail, 1 - tail], n - 1, dof)
+            ends = (scaled - noise) / (scaled + rest)
+    value, low, high = (float(x) if np.isfinite(x) else np.nan for x in (value, *ends))
+    sem = float(np.sqrt(error) * size)
+    return ICC(
+        value=value,
+        ci=(low, high),
+        sem=sem,
+        mdc=1.96 * 2**0.5 * sem,
+        kind=kind,
+        n=n,
+        n_missing=len(given) - n,
+    )

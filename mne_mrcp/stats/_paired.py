@@ -1,0 +1,110 @@
+"""Paired tests of several features, corrected for their number."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array, check_number, check_option
+from mne_mrcp._utils._messages import listing, warn
+from mne_mrcp.stats._samples import align, side_by_side, t_test
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TESTS = ("t", "wilcoxon")
+COLUMNS = (
+    *("feature", "n", "n_missing", "mean_first", "mean_second", "change"),
+    *("ci_low", "ci_high", "effect_size", "statistic", "p_value", "p_holm"),
+)
+
+
+def compare_paired(
+    first: Any, second: Any, *, test: str = "t", confidence: float = 0.95
+) -> "pd.DataFrame":
+    """Compare two sessions or conditions of the same people, feature by feature.
+
+    Parameters
+    ----------
+    first, second : DataFrame | dict | array, shape (n_participants, n_features)
+        A row for each participant and a column for each feature. Columns are paired
+        by name, and the rows of two DataFrames by their index. A pair with a NaN is
+        left out of that feature and counted, with a warning.
+    test : {"t", "wilcoxon"}
+        The paired t-test, or Wilcoxon's signed-rank test. Both are two-sided.
+    confidence : float
+        The level of the intervals, which come from the t distribution for either
+        test, and are not corrected.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row for each feature: ``feature``, ``n``, ``n_missing``, ``mean_first``,
+        ``mean_second``, ``change`` (second minus first), ``ci_low``, ``ci_high``,
+        ``effect_size`` (the change over the SD of the differences), ``statistic``,
+        ``p_value`` and ``p_holm``, which is Holm-corrected across the features that
+        could be tested. A feature with fewer than 2 pairs has NaN.
+    """
+    import pandas as pd
+
+    check_option("test", test, TESTS)
+    check_number("confidence", confidence, above=0, below=1)
+    if isinstance(first, pd.Series) and isinstance(second, pd.Series):
+        second = second.rename(first.name)
+    one, two = (pd.DataFrame(item) for item in align(first, second))
+    if set(one) != set(two) or not (one.columns.is_unique and two.columns.is_unique):
+        raise ValueError(
+            f"first has the features {listing(one)}, and second {listing(two)}. Give "
+            "both the same ones, once each."
+        )
+    samples = {name: side_by_side(one[name], two[name]) for name in one}
+    table = compare_samples(samples, test, confidence)
+    if table["n_missing"].any():
+        warn(
+            f"Up to {table['n_missing'].max()} of {len(one)} participants lack a "
+            "value, and are left out. See the column 'n_missing'."
+        )
+    return table
+
+
+def compare_samples(
+    samples: dict[str, Array], test: str, confidence: float
+) -> "pd.DataFrame":
+    """Make the table of ``compare_paired`` from (n, 2) arrays, without its warning."""
+    import pandas as pd
+    from scipy.stats import wilcoxon
+
+    rows = []
+    for name, given in samples.items():
+        pairs = given[~np.isnan(given).any(axis=1)]
+        row = {"feature": name, "n": len(pairs), "n_missing": len(given) - len(pairs)}
+        if len(pairs) >= 2:
+            found = t_test(pairs, confidence)
+            statistic, p_value = found.t, found.p_value
+            differences = pairs[:, 1] - pairs[:, 0]
+            if test == "wilcoxon" and differences.any():
+                # Onsets on a grid of samples tie, which rounding error must not hide.
+                scaled = np.round(differences / np.abs(differences).max(), 10)
+                statistic, p_value = wilcoxon(scaled)
+            row |= {
+                "mean_first": pairs[:, 0].mean(),
+                "mean_second": pairs[:, 1].mean(),
+                "change": found.mean,
+                "ci_low": found.ci[0],
+                "ci_high": found.ci[1],
+                "effect_size": found.mean / found.sd if found.sd else np.nan,
+                "statistic": statistic,
+                "p_value": p_value,
+            }
+        rows.append(row)
+    table = pd.DataFrame(rows, columns=list(COLUMNS))
+    return table.assign(p_holm=holm(table["p_value"].to_numpy(float)))
+
+
+def holm(p_values: Array) -> Array:
+    """Give Holm's step-down adjustment. NaN is no test, and stays NaN."""
+    count = int(np.isfinite(p_values).sum())
+    order = np.argsort(p_values)[:count]
+    adjusted = np.full(p_values.shape, np.nan)
+    stepped = p_values[order] * np.arange(count, 0, -1)
+    adjusted[order] = np.minimum(np.maximum.accumulate(stepped), 1)
+    return adjusted

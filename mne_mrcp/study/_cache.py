@@ -1,0 +1,88 @@
+"""Keep the results of slow steps, under a hash of everything that went into them."""
+
+import hashlib
+import io
+import json
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp._version import __version__
+from mne_mrcp.io._files import atomic_write
+
+#: What is stored: values that JSON holds, and arrays.
+Entry = tuple[dict[str, Any], dict[str, Array]]
+
+_VERSION = 1
+_MAX_BYTES = 1_000_000_000
+_PACKAGES = ("mne", "numpy", "scipy", "ruptures", "mne-bids", "pandas", "matplotlib")
+
+
+def versions() -> dict[str, str]:
+    """Give the versions of the installed packages that a result depends on."""
+    found = {"mne-mrcp": __version__}
+    for name in _PACKAGES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+@cache
+def digest_code() -> str:
+    """Hash our own source, which can change while its version number does not."""
+    return digest_files(sorted(Path(__file__).parents[1].rglob("*.py")))
+
+
+def digest(*content: Any) -> str:
+    """Hash values that JSON holds."""
+    text = json.dumps([_VERSION, content], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def digest_files(paths: list[Path]) -> str:
+    """Hash the contents of files and folders, whatever their names and dates."""
+    hashes = []
+    for path in paths:
+        for part in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            if not part.is_dir():
+                with part.open("rb") as file:
+                    hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return digest(hashes)
+
+
+def load(folder: Path, key: str) -> Entry | None:
+    """Give an entry, or None for one that is absent or damaged, and must be redone."""
+    path = folder / f"{key}.npz"
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            return None
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
+            # We never compress, and a file that does may unpack to any size.
+            if any(item.compress_type for item in stored.zip.infolist()):
+                return None
+            arrays = dict(stored)
+        values = json.loads(arrays.pop("values").tobytes())
+        seal = values.pop("seal")
+        return (values, arrays) if seal == _seal(key, values, arrays) else None
+    except Exception:  # zipfile and NumPy fail in many ways on damage
+        return None
+
+
+def store(folder: Path, key: str, entry: Entry) -> None:
+    """Save an entry atomically."""
+    values, arrays = entry
+    text = json.dumps(values | {"seal": _seal(key, values, arrays)}).encode()
+    content: dict[str, Any] = arrays | {"values": np.frombuffer(text, np.uint8)}
+    with atomic_write(folder / f"{key}.npz", overwrite=True) as partial:
+        np.savez(partial, **content)
+
+
+def _seal(key: str, values: dict[str, Any], arrays: dict[str, Array]) -> str:
+    hashes = {k: hashlib.sha256(a.tobytes()).hexdigest() for k, a in arrays.items()}
+    return digest(key, values, hashes)

@@ -1,0 +1,66 @@
+"""Warn of differences between files that could pass for a change in the brain."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mne_mrcp._utils._channels import canonical_name
+from mne_mrcp._utils._messages import listing
+from mne_mrcp.study._recording import Recording
+
+
+def _cap(run: dict[str, Any], common: set[str]) -> str:
+    own = sorted(set(run["channels"]) - common)
+    return f"{len(run['channels'])} channels" + (
+        f", with {listing(own, 6)}" if own else ""
+    )
+
+
+def differences(recordings: Sequence[Recording]) -> list[str]:
+    """Give a warning for each way in which the files were not recorded alike."""
+    runs = [(str(r.key), run) for r in recordings for run in r.runs if not run["error"]]
+    if not runs:
+        return []
+    common = set.intersection(*(set(run["channels"]) for _, run in runs))
+    aspects: dict[str, Callable[[dict[str, Any]], str]] = {
+        "sampling rate": lambda run: f"{run['sfreq']:.5g} Hz",
+        "high-pass filter": lambda run: f"{run['highpass']:.3g} Hz",
+        "low-pass filter": lambda run: (
+            f"{run['lowpass']:.3g} Hz"
+            if run["lowpass"] < run["sfreq"] / 2.01
+            else "none"
+        ),
+        "filters that the sidecars describe": lambda run: (
+            run["filters"][:200] or "none"
+        ),
+        "reference": lambda run: run["reference"].strip().upper()[:80] or "not stated",
+        "EEG channels": lambda run: _cap(run, common),
+        "channels of the Laplacian": lambda run: " ".join(
+            sorted(map(canonical_name, run["laplacian"]))
+        ),
+        "source of the onsets": lambda run: run["onsets"].split()[0],
+    }
+    found = []
+    for aspect, describe in aspects.items():
+        groups: dict[str, dict[str, None]] = {}
+        for name, run in runs:
+            groups.setdefault(describe(run), {})[name] = None
+        if len(groups) > 1:
+            ranked = sorted(groups.items(), key=lambda group: -len(group[1]))
+            parts = [f"{value} in {listing(who, 3)}" for value, who in ranked[:6]]
+            found.append(
+                f"The files differ in {aspect}, which can pass for a change: "
+                f"{'; '.join(parts)}. See runs.tsv."
+            )
+    return found + _copies(runs)
+
+
+def _copies(runs: list[tuple[str, dict[str, Any]]]) -> list[str]:
+    """Warn of the same trials under two names, which would agree perfectly."""
+    groups: dict[str, list[str]] = {}
+    for name, run in runs:
+        groups.setdefault(run["trials_sha"], []).append(f"{run['file']} ({name})")
+    return [
+        f"{listing(names, 4)} hold the very same trials. Check for a copied file."
+        for names in groups.values()
+        if len(names) > 1
+    ]

@@ -1,0 +1,159 @@
+"""The recordings of a study: who, when and what, and the files of each."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from mne_mrcp._utils._messages import listing
+from mne_mrcp.study._settings import Settings
+
+MAX_RUNS = 100_000
+
+_STAGES = (
+    "baseline base pre pretest before test first",
+    "mid during",
+    "post posttest after retest second",
+    "followup follow fu retention third",
+)
+_STAGE_OF = {word: rank for rank, words in enumerate(_STAGES) for word in words.split()}
+
+
+class Key(NamedTuple):
+    """What names a recording. Session and condition may be empty."""
+
+    participant: str
+    session: str
+    condition: str
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, self))
+
+    @property
+    def fit_path(self) -> Path:
+        """Where its fit lies in the derivative. No other recording affects it."""
+        person = self.participant.removeprefix("sub-")
+        parts = [f"sub-{_label(person)}"]
+        if self.session:
+            parts.append(f"ses-{_label(self.session.removeprefix('ses-'))}")
+        task = [f"task-{_label(self.condition)}"] if self.condition else []
+        return Path(*parts, "eeg", "_".join([*parts, *task, "fit.json"]))
+
+
+@dataclass(frozen=True)
+class Run:
+    """One file, and what was said about it in particular."""
+
+    name: str  # as the tables show it
+    path: Path | None
+    bids_root: Path | None = None
+    emg: str = ""
+    events: tuple[str, ...] = ()
+    onsets: Path | None = None
+    bads: tuple[str, ...] = ()
+
+
+Design = dict[Key, list[Run]]
+
+
+def _label(text: str) -> str:
+    """Make a BIDS label, of letters and digits, that differs when the text does."""
+    plain = re.sub("[^A-Za-z0-9]", "", text)[:30]
+    if plain and plain == text:
+        return text
+    return f"{plain}X{hashlib.sha256(text.encode()).hexdigest()[:6]}"
+
+
+def natural(text: str) -> tuple[object, ...]:
+    """Give a sort key under which 2 comes before 10."""
+    parts = re.split(r"([0-9]{1,18})", text.casefold())
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
+
+
+def session_order(sessions: Iterable[str], given: Sequence[str] = ()) -> list[str]:
+    """Put sessions in the given order, or in the one that their names suggest."""
+
+    def stage(name: str) -> int:
+        words = re.findall("[a-z]+", name.lower())
+        return next((_STAGE_OF[word] for word in words if word in _STAGE_OF), 1)
+
+    found = set(sessions)
+    if given:
+        return _resolve(given, found, "sessions", "ses-")
+    return sorted(found, key=lambda name: (stage(name), natural(name)))
+
+
+def _resolve(names: Sequence[str], found: set[str], key: str, prefix: str) -> list[str]:
+    """Give the study's own spelling of names that a setting lists."""
+    spelling = {name.removeprefix(prefix).casefold(): name for name in found}
+    plain = [name.removeprefix(prefix).casefold() for name in names]
+    unknown = [name for name, p in zip(names, plain, strict=True) if p not in spelling]
+    if unknown:
+        raise ValueError(
+            f"[input] {key} names {listing(unknown)}, but the study has "
+            f"{listing(sorted(found, key=natural))}. Correct the setting."
+        )
+    return list(dict.fromkeys(spelling[name] for name in plain))
+
+
+def arrange(entries: Sequence[tuple[Key, Run]], settings: Settings) -> Design:
+    """Select files, split them into conditions, and pool those of one recording."""
+    if len(entries) > MAX_RUNS:
+        raise ValueError(f"The study has over {MAX_RUNS:,} files. Split it.")
+    people, visits, tasks = ({key[i] for key, _ in entries} for i in range(3))
+    _check_spelling(people, "participants", "sub-")
+    _check_spelling(visits, "sessions", "ses-")
+    chosen = settings["input"]
+    sessions = session_order(visits, chosen["sessions"])
+    people -= set(_resolve(chosen["exclude"], people, "exclude", "sub-"))
+    tasks = set(_resolve(chosen["conditions"], tasks, "conditions", "task-")) or tasks
+    design: Design = {}
+    for key, run in entries:
+        if key.participant in people and key.session in sessions and key[2] in tasks:
+            for part, own in _with_onsets(key, run, settings):
+                design.setdefault(part, []).append(own)
+    if not design:
+        raise ValueError("[input] leaves no recording. Take more, or exclude fewer.")
+    _check_spelling({key.condition for key in design}, "conditions", "")
+
+    def order(key: Key) -> tuple[object, ...]:
+        return natural(key[0]), sessions.index(key.session), natural(key.condition)
+
+    for key, runs in design.items():
+        runs.sort(key=lambda run: (natural(run.name), run.events, str(run.onsets)))
+        sources = {(run.path, run.events, run.onsets) for run in runs if run.path}
+        if len(sources) < sum(run.path is not None for run in runs):
+            raise ValueError(
+                f"A file is listed twice for {key}, so its trials would count twice. "
+                "Remove one row."
+            )
+    return {key: design[key] for key in sorted(design, key=order)}
+
+
+def _with_onsets(key: Key, run: Run, settings: Settings) -> list[tuple[Key, Run]]:
+    """Apply the section [onsets] to a file whose row does not say otherwise."""
+    emg, events = settings["onsets"]["emg"], settings["onsets"]["events"]
+    if run.emg or run.events:
+        return [(key, run)]
+    if isinstance(events, list):
+        return [
+            (key, replace(run, emg="" if run.onsets else emg, events=tuple(events)))
+        ]
+    prefix = f"{key.condition}/" if key.condition else ""
+    return [
+        (key._replace(condition=prefix + name), replace(run, events=tuple(names)))
+        for name, names in events.items()
+    ]
+
+
+def _check_spelling(names: set[str], what: str, prefix: str) -> None:
+    seen: dict[str, str] = {}
+    for name in sorted(names):
+        other = seen.setdefault(name.removeprefix(prefix).casefold(), name)
+        if other != name:
+            raise ValueError(
+                f"The {what} {other!r} and {name!r} differ only in how they are "
+                "written. Spell them alike, or give them different names."
+            )

@@ -1,0 +1,165 @@
+"""The group statistics: reliability, change, and manual against automatic labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp.stats import BlandAltman, bland_altman, compare_rmse, icc, rmse
+from mne_mrcp.stats._paired import compare_samples
+from mne_mrcp.study._columns import COLUMNS
+from mne_mrcp.study._design import natural, session_order
+from mne_mrcp.study._recording import UNITS, Recording
+from mne_mrcp.study._settings import Settings
+
+CONFIDENCE = 0.95
+Pair = tuple[Recording | None, Recording | None]
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Two sessions within a condition, or two conditions within a session."""
+
+    factor: str
+    within: str
+    first: str
+    second: str
+    pairs: dict[str, Pair]  # for each participant who has either
+
+    def __str__(self) -> str:
+        where = f" ({self.within})" if self.within else ""
+        return f"{self.factor.capitalize()} {self.second} against {self.first}{where}"
+
+    def values(self, kind: str = "values") -> Array:
+        """Give a kind of features, NaN where absent; (8, n_participants, 2)."""
+        nothing = np.full(len(UNITS), np.nan)
+        table = [
+            [nothing if item is None else getattr(item, kind) for item in pair]
+            for pair in self.pairs.values()
+        ]
+        return np.array(table).transpose(2, 0, 1)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Start a row for each feature, which accounts for every participant."""
+        members = [[item for item in pair if item] for pair in self.pairs.values()]
+        flagged = np.array([any(item.flags for item in pair) for pair in members])
+        manual = np.array([any(i.used == "manual" for i in pair) for pair in members])
+        barred = np.array([any(i.used == "excluded" for i in pair) for pair in members])
+        names = {
+            key: getattr(self, key) for key in ("factor", "within", "first", "second")
+        }
+        return [
+            names
+            | {
+                "feature": feature,
+                "unit": UNITS[feature],
+                "n": whole.sum(),
+                "n_flagged": np.sum(whole & flagged),
+                "n_manual": np.sum(whole & manual),
+                "n_excluded": barred.sum(),
+                "n_missing": np.sum(~whole & ~barred),
+            }
+            for feature, whole in zip(UNITS, _whole(self.values()), strict=True)
+        ]
+
+
+def _whole(values: Array) -> Array:
+    return np.asarray(np.isfinite(values).all(axis=-1))
+
+
+def agreement_of(pairs: Array) -> BlandAltman | None:
+    """Give the agreement of the whole rows of (n, 2), if there are enough."""
+    pairs = pairs[_whole(pairs)]
+    return bland_altman(*pairs.T, confidence=CONFIDENCE) if len(pairs) > 1 else None
+
+
+def levels(recordings: Sequence[Recording], settings: Settings) -> dict[str, list[str]]:
+    """Give the sessions and the conditions, each in order."""
+    sessions = {item.key.session for item in recordings}
+    given = [
+        name.removeprefix("ses-").casefold() for name in settings["input"]["sessions"]
+    ]
+    ordered = session_order(sessions)
+    if given:
+        ordered.sort(key=lambda name: given.index(name.removeprefix("ses-").casefold()))
+    conditions = sorted({item.key.condition for item in recordings}, key=natural)
+    return {"session": ordered, "condition": conditions}
+
+
+def contrasts(recordings: Sequence[Recording], settings: Settings) -> list[Contrast]:
+    """Set each level against the first one, and against the one before it."""
+    order, found = levels(recordings, settings), []
+    for factor, other in (("session", "condition"), ("condition", "session")):
+        cells: dict[str, dict[str, dict[str, Recording]]] = {}
+        for item in recordings:
+            group = cells.setdefault(getattr(item.key, other), {})
+            group.setdefault(getattr(item.key, factor), {})[item.key.participant] = item
+        for within in order[other]:
+            names = [name for name in order[factor] if name in cells[within]]
+            steps = [(names[0], name) for name in names[1:]] + list(pairwise(names[1:]))
+            for first, second in steps:
+                one, two = cells[within][first], cells[within][second]
+                if one.keys() & two.keys():
+                    people = sorted(one.keys() | two.keys(), key=natural)
+                    pairs = {who: (one.get(who), two.get(who)) for who in people}
+                    found.append(Contrast(factor, within, first, second, pairs))
+    return found
+
+
+def comparison_table(found: Sequence[Contrast], test: str) -> pd.DataFrame:
+    """Give the paired test of each feature in each contrast."""
+    rows = []
+    for contrast in found:
+        samples = dict(zip(UNITS, contrast.values(), strict=True))
+        tests = compare_samples(samples, test, CONFIDENCE).to_dict("records")
+        for row, result in zip(contrast.rows(), tests, strict=True):
+            rows.append(result | row | {"test": test})
+    return pd.DataFrame(rows, columns=list(COLUMNS["comparisons"]))
+
+
+def reliability_table(found: Sequence[Contrast]) -> pd.DataFrame:
+    """Give the reliability of each feature between each two sessions."""
+    rows = []
+    for contrast in (item for item in found if item.factor == "session"):
+        kinds = [contrast.values(kind) for kind in ("values", "manual", "automatic")]
+        for row, pairs, manual, automatic in zip(contrast.rows(), *kinds, strict=True):
+            row |= {"condition": contrast.within} | _agreement_cells(pairs)
+            if row["n"] > 1:
+                ratio = icc(pairs[_whole(pairs)], confidence=CONFIDENCE)
+                row |= {"icc": ratio.value, "sem": ratio.sem, "mdc": ratio.mdc}
+                row["icc_ci_low"], row["icc_ci_high"] = ratio.ci
+            both = _whole(manual) & _whole(automatic)
+            row["n_reviewed"] = both.sum()
+            if both.sum() > 1:
+                errors = [np.diff(kind[both])[:, 0] for kind in (manual, automatic)]
+                row["rmse_manual"], row["rmse_automatic"] = map(rmse, errors)
+                row["rmse_p_value"] = compare_rmse(*errors)[1]
+            rows.append(row)
+    return pd.DataFrame(rows, columns=list(COLUMNS["reliability"]))
+
+
+def _agreement_cells(pairs: Array) -> dict[str, float]:
+    found = agreement_of(pairs)
+    if found is None:
+        return {}
+    cells = {n: getattr(found, n) for n in ("bias", "p_value", "repeatability", "rmse")}
+    cells["bias_ci_low"], cells["bias_ci_high"] = found.bias_ci
+    cells["limit_low"], cells["limit_high"] = found.limits
+    return cells
+
+
+def review_table(recordings: Sequence[Recording]) -> pd.DataFrame:
+    """Give the agreement of manual with automatic labels, if there are any."""
+    values = np.array([[item.automatic, item.manual] for item in recordings])
+    rows = []
+    for feature, pairs in zip(UNITS, values.transpose(2, 0, 1), strict=True):
+        row = {"feature": feature, "unit": UNITS[feature], "n": _whole(pairs).sum()}
+        if row["n"]:
+            differences = np.diff(pairs[_whole(pairs)])[:, 0]
+            row |= {"bias": differences.mean(), "rmse": rmse(differences)}
+            rows.append(row | _agreement_cells(pairs))
+    return pd.DataFrame(rows, columns=list(COLUMNS["manual_agreement"]))

@@ -1,0 +1,35 @@
+"""The file ``study.json``, from which a study is read back without its raw data."""
+
+from pathlib import Path
+from typing import Any
+
+from mne_mrcp.io._files import check_format, read_json, write_json
+from mne_mrcp.labeling._storage import _checksum
+
+NAME = "study.json"
+MAX_BYTES = 200_000_000
+_FORMAT, _VERSION = "mne-mrcp study", 1
+
+
+def write_index(folder: Path, content: dict[str, Any]) -> None:
+    """Write the index. Its ``recordings`` are None while fits are being replaced."""
+    header = {"format": _FORMAT, "version": _VERSION, "sha256": _checksum(content)}
+    write_json(folder / NAME, header | {"study": content}, overwrite=True)
+
+
+def read_index(folder: Path) -> dict[str, Any]:
+    """Read the index."""
+    path = folder / NAME
+    if not path.is_file():
+        raise FileNotFoundError(
+            f"{folder} has no {NAME}. Give the output folder of `mne-mrcp study`."
+        )
+    stored = read_json(path, max_bytes=MAX_BYTES)
+    check_format(stored, _FORMAT, _VERSION, path)
+    content = stored.get("study")
+    if not isinstance(content, dict) or stored.get("sha256") != _checksum(content):
+        raise ValueError(
+            f"{path} is damaged or was edited: its checksum is wrong. Run the study "
+            "again with overwrite=True (--overwrite). Manual labels are kept."
+        )
+    return content

@@ -1,0 +1,191 @@
+"""The methods paragraph, written from the settings and from what was done."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mne_mrcp.study._cleaning import BLINK_R, NOISY
+from mne_mrcp.study._group import Contrast
+from mne_mrcp.study._recording import Recording
+from mne_mrcp.study._settings import Settings, fit_settings, optional
+
+_METHODS = {
+    "bayes": "a Bayesian fit of an early and a late negative part, averaged over "
+    "landmarks and shapes (the method 'bayes' of mne-mrcp)",
+    "bsr": "the local peak method and bounded segmented regression (Rashid et al., "
+    "2019), solved exactly",
+    "cpm": "the local peak method and the change point method (Rashid et al., 2019)",
+    "mars": "the local peak method and regression splines (Rashid et al., 2019)",
+}
+
+
+def methods_text(
+    recordings: Sequence[Recording],
+    contrasts: Sequence[Contrast],
+    settings: Settings,
+    versions: dict[str, str],
+) -> str:
+    """Give the paragraph."""
+    fitted = [item for item in recordings if item.fit]
+    if not fitted:
+        return "No recording could be labelled."
+    runs = [run for item in fitted for run in item.runs if not run["error"]]
+    people = len({item.key.participant for item in recordings})
+    opening = (
+        f"EEG of {_count(people, 'participant')} "
+        f"({_count(len(recordings), 'recording')}) was analysed with mne-mrcp "
+        f"{versions['mne-mrcp']} and MNE-Python {versions.get('mne', '')}."
+    )
+    sentences = [
+        opening,
+        *_cleaning(runs, settings["cleaning"]),
+        *_epochs(fitted, runs, settings),
+        *_labels(fitted, settings),
+        *_inclusion(recordings, settings),
+        *_statistics(contrasts, settings),
+    ]
+    return " ".join(sentences)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _either(options: Iterable[str]) -> str:
+    return " or ".join(dict.fromkeys(options))
+
+
+def _cleaning(runs: list[dict[str, Any]], options: dict[str, Any]) -> Iterable[str]:
+    sources = {"EMG": "bursts in the {} (Teager-Kaiser energy)", "events": "the {}"}
+    onsets = (
+        sources.get(r["onsets"].split()[0], "a {}").format(r["onsets"]) for r in runs
+    )
+    yield f"Movement onsets were taken from {_either(onsets)}."
+    if options["invert"]:
+        yield "The polarity of the EEG was inverted."
+    if options["find_bads"]:
+        yield (
+            f"Channels that were flat, or had over {NOISY:g} times the median "
+            "channel's amplitude below 10 Hz, were taken as bad."
+        )
+    if options["ica"]:
+        mean = np.mean([run["ica_components"] for run in runs])
+        yield (
+            "Infomax ICA was fitted at 1 to 30 Hz, and components that correlated with "
+            f"the eye channel at |r| > {BLINK_R:g} were removed ({mean:.1f} a file)."
+        )
+    if mended := sum(bool(run["interpolated"]) for run in runs):
+        yield (
+            "Bad channels were interpolated by spherical splines in "
+            f"{_count(mended, 'file')}."
+        )
+
+
+def _epochs(
+    fitted: list[Recording], runs: list[dict[str, Any]], settings: Settings
+) -> Iterable[str]:
+    options = settings["epochs"]
+    band = [
+        f"{kind}-pass filtered at {options[name]:g} Hz"
+        for kind, name in (("high", "l_freq"), ("low", "h_freq"))
+        if optional(options[name])
+    ]
+    if band:
+        yield f"The EEG was {' and '.join(band)} (zero-phase Butterworth, order 2)."
+    start, stop = runs[0]["baseline"]
+    yield (
+        f"Epochs ran from {options['tmin']:g} to {options['tmax']:g} s, with a "
+        f"baseline from {start:.3g} to {stop:.3g} s."
+    )
+    center = settings["laplacian"]["center"]
+    rings = Counter(", ".join(run["laplacian"][1:]) for run in runs)
+    ring, count = rings.most_common(1)[0]
+    if ring:
+        others = len(runs) - count
+        note = f"; {_count(others, 'file')} had other neighbours" if others else ""
+        yield f"A surface Laplacian took {center} minus the mean of {ring}{note}."
+    else:
+        yield f"The signal was that of {center}, with no spatial filter."
+    if optional(options["reject_uv"]):
+        yield (
+            "An epoch was rejected if a channel of that signal exceeded "
+            f"{options['reject_uv']:g} µV from peak to peak."
+        )
+    if any(len(item.runs) > 1 for item in fitted):
+        yield "The runs of a session were pooled."
+    kept = [item.count("trials_kept") for item in fitted]
+    dropped = sum(item.count("trials_found") for item in fitted) - sum(kept)
+    yield (
+        f"An average had {np.mean(kept):.1f} trials (range {min(kept)} to "
+        f"{max(kept)}), and {dropped} were dropped in all."
+    )
+
+
+def _labels(fitted: list[Recording], settings: Settings) -> Iterable[str]:
+    options = fit_settings(settings)
+    in_force = next(item.fit.settings for item in fitted if item.fit)
+    ranges = []
+    for name, key in (
+        ("BP1", "bp1_bounds"),
+        ("BP2", "bp2_bounds"),
+        ("PN", "pn_window"),
+    ):
+        if in_force[key] is not None:
+            start, stop = in_force[key]
+            end = "PN" if stop is None else f"{stop:.3g} s"
+            ranges.append(f"{name} from {start:.3g} s to {end}")
+    yield (
+        "The onsets of the early and late Bereitschaftspotential (BP1, BP2) and the "
+        f"negative peak (PN) were labelled by {_METHODS[options.method]}, seeking "
+        f"{', '.join(ranges)}."
+    )
+    level = f"{100 * options.confidence:g} %"
+    if options.n_boot:
+        yield f"Their {level} intervals came from {options.n_boot} bootstrap resamples."
+    elif options.method == "bayes":
+        yield f"Their {level} intervals are those of the posterior."
+
+
+def _inclusion(recordings: Sequence[Recording], settings: Settings) -> Iterable[str]:
+    def tally(items: list[Recording]) -> str:
+        flags = Counter(flag for item in items for flag in item.flags)
+        text = ", ".join(f"{flag}: {count}" for flag, count in flags.most_common())
+        return f" (flags {text})" if text else ""
+
+    if left_out := settings["input"]["exclude"]:
+        yield f"{_count(len(left_out), 'further participant')} had been set aside."
+    decisions = [item.labels.decision for item in recordings if item.labels]
+    if decisions and settings["statistics"]["labels"] == "reviewed":
+        moved = sum(item.used == "manual" for item in recordings)
+        yield (
+            f"A review by eye covered {_count(len(decisions), 'fit')}: it rejected "
+            f"{decisions.count('rejected')}, and its landmarks replaced the automatic "
+            f"ones in {moved}."
+        )
+    excluded = [item for item in recordings if item.used == "excluded"]
+    flagged = [item for item in recordings if item.included and item.flags]
+    yield (
+        f"Of the recordings, {sum(item.fit is None for item in recordings)} could not "
+        f"be labelled and {len(excluded)} were excluded{tally(excluded)}; "
+        f"{sum(item.included for item in recordings)} were analysed, {len(flagged)} of "
+        f"them flagged{tally(flagged)}."
+    )
+
+
+def _statistics(contrasts: Sequence[Contrast], settings: Settings) -> Iterable[str]:
+    factors = dict.fromkeys(f"{contrast.factor}s" for contrast in contrasts)
+    if "sessions" in factors:
+        yield (
+            "Agreement between sessions was described by the bias with its t-test and "
+            "the coefficient of repeatability (1.96 SD of the differences), the RMSE, "
+            "ICC(A,1) and the minimal detectable change at 95 %."
+        )
+    if factors:
+        names = {"t": "paired t-tests", "wilcoxon": "Wilcoxon signed-rank tests"}
+        yield (
+            f"{' and '.join(factors).capitalize()} were compared by two-sided "
+            f"{names[settings['statistics']['test']]}, Holm-corrected across the eight "
+            "features within each comparison."
+        )

@@ -1,0 +1,127 @@
+"""One labelled recording, and whether it goes into the statistics."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp.labeling._features import FEATURES, display_unit
+from mne_mrcp.labeling._manual import (
+    ManualLabels,
+    is_moved,
+    is_stale,
+    labels_path,
+    manual_features,
+    read_manual_labels,
+)
+from mne_mrcp.labeling._result import MRCPFit
+from mne_mrcp.study._design import Key
+from mne_mrcp.study._schema import ALL_FLAGS
+from mne_mrcp.study._settings import Settings
+
+UNITS = {name: display_unit(name, "V")[0] for name in FEATURES}
+FACTORS = np.array([display_unit(name, "V")[1] for name in FEATURES])
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The pooled runs of one participant, session and condition.
+
+    Features are arrays of 8 in the units of tables, with NaN where there are none.
+    """
+
+    key: Key
+    runs: list[dict[str, Any]]
+    fit: MRCPFit | None
+    error: str
+    flags: tuple[str, ...]
+    labels: ManualLabels | None
+    automatic: Array
+    manual: Array
+    used: str  # "automatic", "manual", "excluded" or "failed"
+
+    @property
+    def values(self) -> Array:
+        """The features that go into the statistics."""
+        chosen = {"automatic": self.automatic, "manual": self.manual}
+        return chosen.get(self.used, np.full(len(FEATURES), np.nan))
+
+    @property
+    def included(self) -> bool:
+        """Whether it goes into the statistics."""
+        return self.used in ("automatic", "manual")
+
+    @property
+    def sound(self) -> bool:
+        """Whether it is included with no flag and no error."""
+        return self.included and not (self.flags or self.error)
+
+    @property
+    def decided(self) -> bool:
+        """Whether a reviewer has accepted or rejected this very waveform."""
+        decision = self.labels.decision if self.labels else "undecided"
+        return decision != "undecided" and "stale_review" not in self.flags
+
+    @property
+    def advice(self) -> list[str]:
+        """What each flag means, and what to do about it."""
+        return [f"{flag}: {ALL_FLAGS[flag]}" for flag in self.flags]
+
+    @property
+    def doubt(self) -> tuple[bool, bool, bool]:
+        """A sort key that puts failures first, then exclusions, then other flags."""
+        return self.used != "failed", self.included, self.sound
+
+    def count(self, fact: str) -> int:
+        """Add up a count over the runs."""
+        return sum(run.get(fact, 0) for run in self.runs)
+
+
+def assess(
+    key: Key,
+    runs: list[dict[str, Any]],
+    fit: MRCPFit | None,
+    error: str,
+    folder: Path,
+    settings: Settings,
+) -> Recording:
+    """Add the study's flags and the manual review to a fit, and decide on its use."""
+    nothing = np.full(len(FEATURES), np.nan)
+    if fit is None:
+        return Recording(key, runs, None, error, (), None, nothing, nothing, "failed")
+    automatic = np.array([getattr(fit, name) for name in FEATURES]) * FACTORS
+    labels, manual = None, nothing
+    if (path := labels_path(folder / key.fit_path)).exists():
+        try:
+            labels = read_manual_labels(path)
+            if labels.decision == "undecided" and not is_moved(labels, fit):
+                labels = None
+            elif labels.decision != "rejected":
+                manual = manual_features(labels, fit) * FACTORS
+        except (ValueError, OSError) as problem:
+            where = path.relative_to(folder).as_posix()
+            labels, error = None, str(problem).replace(str(path), where)
+
+    sound = [run for run in runs if not run["error"]]
+    holds = {
+        "center_interpolated": any(
+            r["laplacian"][0] in r["interpolated"] for r in sound
+        ),
+        "few_trials": fit.n_trials < settings["epochs"]["min_trials"],
+        "run_failed": len(sound) < len(runs),
+        "stale_review": labels is not None and is_stale(labels, fit),
+    }
+    flags = (*fit.flags, *(flag for flag, true in holds.items() if true))
+    banned = settings["statistics"]["exclude_flags"]
+    barred = any(flag in banned or "all" in banned for flag in flags)
+    used = "excluded" if barred else "automatic"
+    if settings["statistics"]["labels"] == "reviewed":
+        if error or (labels is not None and labels.decision == "rejected"):
+            used = "excluded"
+        elif labels is not None:
+            vouched = labels.decision == "accepted" and not holds["stale_review"]
+            if vouched or not barred:
+                used = "manual" if is_moved(labels, fit) else "automatic"
+    return Recording(key, runs, fit, error, flags, labels, automatic, manual, used)

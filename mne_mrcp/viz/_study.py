@@ -1,0 +1,146 @@
+"""The figures of a study."""
+
+import io
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp.labeling._features import FEATURES, display_unit, typeset
+from mne_mrcp.labeling._manual import ManualLabels, landmarks
+from mne_mrcp.labeling._result import MRCPFit
+from mne_mrcp.viz._agreement import plot_bland_altman
+from mne_mrcp.viz._figure import LANDMARK_COLORS, finish, literal
+from mne_mrcp.viz._fit import plot_fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mne_mrcp.stats import BlandAltman
+
+_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "0.2")
+_MAX_PANELS = 24
+
+
+def as_png(fig: "Figure") -> bytes:
+    """Give a figure as a PNG file, and close it."""
+    import matplotlib.pyplot as plt
+
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is still in the text beside it.
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")
+        fig.savefig(buffer, format="png", dpi=100)
+    if fig.canvas.manager is not None:
+        plt.close(fig)
+    return buffer.getvalue()
+
+
+def fit_png(fit: MRCPFit, labels: ManualLabels | None = None) -> bytes:
+    """Draw a fit, with any manual landmarks, on a figure that needs no display."""
+    from matplotlib.figure import Figure
+
+    fig = Figure(figsize=(7.0, 3.6))
+    ax = fig.add_axes((0.1, 0.135, 0.88, 0.76))
+    plot_fit(fit, axes=ax, show=False)
+    if labels is not None:
+        for time, color in zip(
+            landmarks(labels), LANDMARK_COLORS.values(), strict=True
+        ):
+            ax.axvline(time, color=color, linestyle="--")
+    return as_png(fig)
+
+
+def _figure(size: tuple[float, float], show: bool | None) -> "Figure":
+    """Make a figure. With ``show=None`` pyplot, which may want a display, stays out."""
+    import matplotlib.pyplot as plt
+    from matplotlib.figure import Figure
+
+    make: Any = Figure if show is None else plt.figure
+    fig: Figure = make(figsize=size, layout="constrained")
+    return fig
+
+
+def plot_grand_averages(
+    groups: Mapping[str, Mapping[str, Sequence[MRCPFit]]], *, show: bool | None
+) -> "Figure":
+    """Plot a mean and its standard error for each session, in each condition."""
+    shown = list(groups)[:_MAX_PANELS]
+    columns = min(len(shown), 2)
+    rows = -(-len(shown) // columns)
+    fig = _figure((4.0 + 3.5 * columns, 0.6 + 3.2 * rows), show)
+    if len(shown) < len(groups):
+        fig.suptitle(f"The first {len(shown)} of {len(groups)} conditions")
+    for place, condition in enumerate(shown):
+        ax = fig.add_subplot(
+            rows, columns, place + 1, sharey=fig.axes[0] if place else None
+        )
+        ax.axvline(0, color="0.75", linewidth=0.8, zorder=0)
+        lines, names = [], []
+        for index, (session, fits) in enumerate(groups[condition].items()):
+            if not fits:
+                continue
+            times, color = min((f.times for f in fits), key=len), _COLORS[index % 7]
+            waves = 1e6 * np.array([np.interp(times, f.times, f.data) for f in fits])
+            mean = waves.mean(axis=0)
+            lines += ax.plot(times, mean, color=color)
+            names.append(f"{literal(session[:40])} (n = {len(fits)})".strip())
+            if len(fits) > 1:
+                error = waves.std(axis=0, ddof=1) / len(fits) ** 0.5
+                ax.fill_between(
+                    times, mean - error, mean + error, color=color, alpha=0.18, lw=0
+                )
+        if lines:
+            ax.legend(lines, names, frameon=False, title="Mean ± standard error")
+        ax.set_title(literal(condition[:60]), loc="left", fontsize="medium")
+        ax.set(xlabel="Time from movement onset (s)", ylabel="Amplitude (µV)")
+        ax.margins(x=0)
+        ax.spines[["top", "right"]].set_visible(False)
+    return finish(fig, bool(show))
+
+
+def _panels(fig: "Figure", title: str) -> Iterator[tuple[str, str, Any]]:
+    """Yield each feature with its unit and axes: a row for each kind of feature."""
+    fig.suptitle(literal(title[:110]))
+    for place, name in enumerate(FEATURES):
+        ax = fig.add_subplot(3, 3, place + 1)
+        ax.spines[["top", "right"]].set_visible(False)
+        yield name, typeset(display_unit(name, "V")[0]), ax
+
+
+def plot_agreements(
+    results: Mapping[str, "BlandAltman | None"], title: str, *, show: bool | None
+) -> "Figure":
+    """Draw a Bland-Altman plot for each feature."""
+    fig = _figure((11, 8), show)
+    for name, unit, ax in _panels(fig, title):
+        if (result := results[name]) is None:
+            ax.text(0.5, 0.5, f"{FEATURES[name]}: under 2 pairs", ha="center")
+            ax.set_axis_off()
+        else:
+            plot_bland_altman(result, unit=unit, axes=ax, show=False)
+            ax.set_xlabel(f"Mean {FEATURES[name]} ({unit})")
+    key = "Solid: bias, with its\n95 % interval shaded\nDashed: limits of agreement"
+    fig.text(0.73, 0.17, f"{key}\nCR: coefficient of repeatability", va="center")
+    return finish(fig, bool(show))
+
+
+def plot_pairs(
+    values: Mapping[str, Array], names: tuple[str, str], title: str
+) -> "Figure":
+    """Draw a line for each participant between two levels, and one for the mean."""
+    from matplotlib.collections import LineCollection
+
+    fig = _figure((10, 6.5), None)
+    for name, unit, ax in _panels(fig, title):
+        pairs = values[name][np.isfinite(values[name]).all(axis=1)]
+        if len(pairs):
+            lines = [[(0, first), (1, second)] for first, second in pairs]
+            ax.add_collection(LineCollection(lines, colors="0.65", linewidths=0.8))
+            ax.plot([0, 1], pairs.mean(axis=0), "o-", color=_COLORS[0], linewidth=2.5)
+        ax.set_xticks([0, 1], [literal(level[:22]) for level in names])
+        ax.set(xlim=(-0.3, 1.3), ylabel=f"{FEATURES[name]} ({unit})")
+    fig.text(0.73, 0.17, "Grey: each participant\nBlue: the mean", va="center")
+    return fig
