@@ -5,6 +5,8 @@ import numpy as np
 from _common import data_dir, show
 from decoding_set_iv import baselines
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from mne_mrcp import MRCPDetector
 from mne_mrcp.datasets import load_bci2_iv, load_dorsiflexion
@@ -13,14 +15,23 @@ from mne_mrcp.simulation import simulate_raw
 N_DRAWS = 20
 
 
+def plain_means(X):
+    return np.hstack([part.mean(axis=2) for part in np.array_split(X, 3, axis=2)])
+
+
 def score(epochs, drift=None):
     """Train on 20 random trials a class, and test on the others."""
     X, y, sfreq = epochs.get_data(), epochs.events[:, 2], epochs.info["sfreq"]
-    decoders = {"combined": MRCPDetector(info=epochs.info)} | baselines(sfreq)
-    lda, csp, xdawn = list(decoders)[1:]
-    short = {"combined": "combined", lda: "LDA", csp: "CSP", xdawn: "xDAWN"}
+    lda, csp, xdawn = baselines(sfreq).values()
+    decoders = {
+        "combined": MRCPDetector(info=epochs.info),
+        "LDA": lda,
+        "LDA with offsets": make_pipeline(FunctionTransformer(plain_means), lda[-1]),
+        "CSP": csp,
+        "xDAWN": xdawn,
+    }
     if sfreq < 70 or X.shape[1] == 1:
-        del decoders[csp]
+        del decoders["CSP"]
     scores = {name: [] for name in decoders}
     for seed in range(N_DRAWS):
         rng = np.random.default_rng(seed)
@@ -31,7 +42,7 @@ def score(epochs, drift=None):
         for name, decoder in decoders.items():
             fitted = clone(decoder).fit(X[train], y[train])
             scores[name].append(fitted.score(test, y[~train]))
-    return {short[name]: 100 * np.mean(values) for name, values in scores.items()}
+    return {name: 100 * np.mean(values) for name, values in scores.items()}
 
 
 def add_offsets(X, rng):

@@ -7,7 +7,7 @@ signal (C4 + C2) / 2 - C3. This example rebuilds their Tables II and III from pa
 
 **This is not the paper's data set.** They used the 2001 "selfpaced2s" recording, and
 reached 96 %. We use set IV of BCI Competition II [Blankertz2002]_, on which the
-competition's winner reached 84 % [Wang2004]_. Do not compare the two. These had to
+reference result is 84 % [Wang2004]_. Do not compare the two. These had to
 change:
 
 - A trial has 50 samples, not 151. The paper's "late BP" is thus the whole window, and
