@@ -18,7 +18,7 @@ from mne_mrcp.detection._frontend import (
 from mne_mrcp.detection._model import artefact_sizes
 from mne_mrcp.detection._runs import Run, fault_warning, run_starts
 
-_JUMP = 2.5  # times `reject`: one sample is far noisier than a filtered window
+_JUMP = 2.0  # times `reject`: one sample is far noisier than a filtered window
 
 
 @dataclass(frozen=True)

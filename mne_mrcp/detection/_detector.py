@@ -121,7 +121,7 @@ class ContinuousDetector(BaseEstimator):
         threshold: str | float = "budget",
         picks: Any = None,
         l_freq: float = 0.05,
-        h_freq: float = 5.0,
+        h_freq: float = 8.0,
         window_length: float = 2.0,
         step: float = 0.04,
         align: str = "onset",
@@ -129,7 +129,7 @@ class ContinuousDetector(BaseEstimator):
         hit_window: tuple[float, float] = (-0.5, 0.5),
         dwell: float = 0.0,
         refractory: float = 2.0,
-        reject: float | None = 4.0,
+        reject: float | None = 5.0,
     ) -> None:
         self.estimator = estimator
         self.fp_per_min = fp_per_min
@@ -169,7 +169,9 @@ class ContinuousDetector(BaseEstimator):
 
         check_option("method", method, PAPERS)
         own = "knee" if method == "matched_filter" else 0.0
-        rule = {"threshold": "budget" if "fp_per_min" in params else own}
+        rule: dict[str, Any] = {
+            "threshold": "budget" if "fp_per_min" in params else own
+        }
         return cls(MRCPDetector(method), **(PAPERS[method] | rule | params))
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -50,8 +50,8 @@ def write_model(
     if size > MAX_BYTES or len(content) > MAX_ARRAYS or shape[1] > MAX_CHANNELS:
         raise ValueError(
             f"This detector has {size / 1e6:.0f} MB, {len(content)} arrays and "
-            f"{shape[1]} channels. The limits are {MAX_BYTES / 1e6:g}, {MAX_ARRAYS} and "
-            f"{MAX_CHANNELS}. Use fewer channels, or a longer step."
+            f"{shape[1]} channels. The limits are {MAX_BYTES / 1e6:g}, {MAX_ARRAYS} "
+            f"and {MAX_CHANNELS}. Use fewer channels, or a longer step."
         )
     with (
         atomic_write(fname, overwrite=overwrite) as partial,
@@ -103,8 +103,8 @@ def read_model(
 def _damaged(path: Path, error: Exception) -> ValueError:
     cause = str(error).rstrip(".") if isinstance(error, ValueError) else repr(error)
     return ValueError(
-        f"{path} is damaged, or is not a detector file ({cause[:200]}). Check the path, "
-        "or copy or save it again."
+        f"{path} is damaged, or is not a detector file ({cause[:200]}). Check the "
+        "path, or copy or save it again."
     )
 
 
@@ -150,7 +150,7 @@ def _checked_model(state: dict[str, Any], arrays: dict[str, Array]) -> Model:
     check_window("hit_window", model.hit_window)
     if limits.jump is not None:
         check_number("jump", limits.jump, above=1)
-    sizes = [(limits.change, (len(names),))]
+    sizes: list[tuple[Array, tuple[int, ...]]] = [(limits.change, (len(names),))]
     sizes += [] if model.gate is None else [(model.gate, (2, len(names)))]
     if any(array.shape != shape or not (array > 0).all() for array, shape in sizes):
         raise ValueError("its artefact limits do not fit its channels")

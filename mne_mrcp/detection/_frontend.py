@@ -160,7 +160,7 @@ class FrontEnd:
         self.faults = []
 
         finite = np.isfinite(data)
-        sound = finite.all(axis=0)
+        sound = np.asarray(finite.all(axis=0))
         if not sound.all():
             fresh = ~sound & np.r_[self._was_finite, sound[:-1]]
             for at in np.flatnonzero(fresh).tolist():
@@ -177,7 +177,7 @@ class FrontEnd:
             sound &= counts.max(axis=0) < self.limits.n_flat
             # Under a second is not worth a warning: EDF pads its last record so.
             second = round(self.sampling.sfreq)
-            for at, channel in np.argwhere(counts.T == second).tolist():
+            for at, channel in np.argwhere(second == counts.T).tolist():
                 began = self.position + at - second
                 self.faults.append(Fault("flat or saturated", channel, began))
         else:

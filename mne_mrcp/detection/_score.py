@@ -354,7 +354,8 @@ def _check_times(name: str, value: Any, spans: Array) -> Array:
     if outside.any():
         what = (
             f"{outside.sum()} of {times.size} {name}, such as "
-            f"{times[beyond.argmax()]:g}, lie outside the spans ({start:g} to {stop:g} s)"
+            f"{times[beyond.argmax()]:g}, lie outside the spans "
+            f"({start:g} to {stop:g} s)"
         )
         if beyond.max() > 10 * (stop - start) or (outside.all() and times.size > 2):
             raise ValueError(

@@ -77,7 +77,7 @@ def check_shifts(detector: Any, step: float) -> Array:
     check_option("align", detector.align, ["onset", "peak"])
     if detector.shifts is None:
         start, stop = check_window("hit_window", detector.hit_window)
-        middle = 0 if detector.align == "peak" else start + 0.75 * (stop - start)
+        middle = 0 if detector.align == "peak" else start + 0.7 * (stop - start)
         return middle + step * np.arange(-1, 2)
     shifts = np.atleast_1d(np.asarray(detector.shifts, object))
     if shifts.ndim != 1 or not 0 < shifts.size <= 100:

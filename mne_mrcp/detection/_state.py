@@ -20,7 +20,7 @@ def _classes() -> dict[str, type]:
     from mne_mrcp import decoding
     from mne_mrcp.decoding._base import TrialEstimator
 
-    for name in decoding.__all__:
+    for name in dir(decoding):
         getattr(decoding, name)
     found: dict[str, type] = {"WhitenedMatchedFilter": WhitenedMatchedFilter}
     waiting = [TrialEstimator]

@@ -136,6 +136,8 @@ class DetectorStream:
     def _interrupt(self) -> None:
         """Make the next sample follow a gap, whatever its timestamp."""
         self._broken = True
+        self._engine.gain = None  # the source may return in another unit
+        self._said.clear()
 
     def _push(
         self, chunk: Any, timestamps: Any

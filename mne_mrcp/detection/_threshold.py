@@ -3,6 +3,7 @@
 from bisect import bisect_left
 
 import numpy as np
+from scipy.special import softmax
 
 from mne_mrcp._utils._checks import Array
 from mne_mrcp._utils._messages import warn
@@ -12,6 +13,7 @@ from mne_mrcp.detection._trace import Trace
 # No event in a time that should hold three shows a lower rate at 95 % confidence.
 _FEWEST_ALARMS = 3
 _TAIL = 10
+_SMOOTHING = 0.3
 
 
 def budget_threshold(
@@ -39,8 +41,8 @@ def budget_threshold(
     if allowed < _FEWEST_ALARMS:
         warn(
             f"The data is too short to vouch for a budget of {fp_per_min:g} false "
-            f"positives a minute: it has {minutes:.1f} min between movements, and "
-            f"needs {_FEWEST_ALARMS / fp_per_min:.1f}. Add a rest recording."
+            f"positives a minute: it has {60 * minutes:.0f} s between movements, and "
+            f"needs {60 * _FEWEST_ALARMS / fp_per_min:.0f} s. Add a rest recording."
         )
     if allowed < 1:
         top = np.array([level_of(k) for k in range(1, _TAIL + 2)])
@@ -50,11 +52,35 @@ def budget_threshold(
     # New data passes the k-th highest false alarm k times, on average, in as long.
     k = int(allowed)
     lowest = float(np.interp(allowed, [k, k + 1], [level_of(k), level_of(k + 1)]))
-    # With a strong MRCP a lower threshold only fires too early, and loses hits.
-    tried = np.linspace(lowest, levels[0], 100)
-    hits = np.array([trace.count(level, onsets, spans, window)[0] for level in tried])
-    best = tried[hits == hits.max()]
-    return lowest if hits[0] == hits.max() else float(best[0])
+    if lowest >= levels[0]:
+        warn(
+            "The classifier's highest score already passes the budget, so the detector "
+            "may never fire. Use one with finer scores, or raise fp_per_min."
+        )
+    return _most_hits(trace, onsets, spans, window, lowest)
+
+
+def _most_hits(
+    trace: Trace,
+    onsets: Array,
+    spans: Array,
+    window: tuple[float, float],
+    lowest: float,
+) -> float:
+    """Raise a threshold where that gains hits: a strong MRCP passes it too early."""
+    scores = trace.scores[np.isfinite(trace.scores)]
+    if onsets.size == 0 or scores.max() <= lowest:
+        return lowest
+    # Smoothed, so that the choice does not hang on one or two movements.
+    width = _SMOOTHING * scores.std()
+    tried = np.linspace(lowest - 2 * width, scores.max(), 100)
+    hits = [trace.count(level, onsets, spans, window)[0] for level in tried]
+    choices = np.r_[lowest, tried[tried > lowest]]
+    weights = softmax(-0.5 * ((choices[:, None] - tried) / width) ** 2, axis=1)
+    expected = weights @ hits
+    gains = expected.max() - expected[0] > 0.25
+    best = choices[expected > expected.max() - 0.05]
+    return float(np.median(best)) if gains else lowest
 
 
 def knee_threshold(

@@ -13,6 +13,8 @@ _MEMORY = 1.5  # s before the window's end at which its prior size has fallen by
 _N_SHAPES = 10
 _N_SOURCES = 3
 _SHRINKAGE = 0.01
+_WINDOWS_PER_FEATURE = 30  # with this many, the full covariance has half the say
+_MAX_FEATURES = 3000
 _OUTLIER = 2.0  # windows with more than this times the median energy count for less
 _ADAPTATION = 0.5  # the share of the noise level that is taken from the window itself
 
@@ -20,9 +22,9 @@ _ADAPTATION = 0.5  # the share of the noise level that is taken from the window 
 class WhitenedMatchedFilter(BaseEstimator):
     """Score windows by how much more they look like a movement than like rest.
 
-    Rest, class 0, gives a noise covariance that is the product of one over channels
-    and one over time. Movements, class 1, give a template. The score is the output
-    of its matched filter, in SDs of rest.
+    Rest, class 0, gives a noise covariance that is shrunk towards the product of one
+    over channels and one over time. Movements, class 1, give a template. The score is
+    the output of its matched filter, in SDs of rest.
 
     Parameters
     ----------
@@ -48,15 +50,17 @@ class WhitenedMatchedFilter(BaseEstimator):
         for _ in range(3):
             scaled = rest * np.sqrt(trust[:, None, None] * self.weights_)
             self.whitener_ = _whitener(_over_channels(scaled) / len(rest))
-            energy = self._energy(self.whitener_ @ rest)
+            white = self.whitener_ @ rest
+            energy = self._energy(white)
             self.energy_ = float(np.median(energy))
             trust = self._trust(energy)
 
         moves = self._whiten(X[y == 1])
-        trust = self._trust(self._energy(moves - np.median(moves, axis=0)))
-        average = np.average(moves, axis=0, weights=trust)
-        self.template_ = _denoise(average, prior, 1 / np.unique(groups[y == 1]).size)
-        self.template_ /= self._output(self.whitener_ @ rest).std() or 1
+        unusual = self._energy(moves - np.median(moves, axis=0))
+        average = np.average(moves, axis=0, weights=self._trust(unusual))
+        template = _denoise(average, prior, 1 / np.unique(groups[y == 1]).size)
+        self.coef_ = _matched(template, white * np.sqrt(trust)[:, None, None])
+        self.coef_ /= self._output(white).std() or 1
         return self
 
     def decision_function(self, X: Array) -> Array:
@@ -76,7 +80,7 @@ class WhitenedMatchedFilter(BaseEstimator):
     def _output(self, white: Array) -> Array:
         # A noisy stretch raises every filter's output, and would spend the budget.
         noise = 1 + _ADAPTATION * (self._energy(white) / self.energy_ - 1)
-        return np.asarray(np.einsum("wck,ck->w", white, self.template_) / noise**0.5)
+        return np.asarray(np.einsum("wck,ck->w", white, self.coef_) / noise**0.5)
 
 
 def _over_channels(windows: Array) -> Array:
@@ -133,3 +137,14 @@ def _denoise(average: Array, prior: Array, noise: float) -> Array:
         share = max(0, 1 - edge / size**2) if source else 1
         template += share * size * np.outer(pattern, course)
     return template
+
+
+def _matched(template: Array, rest: Array) -> Array:
+    """Allow for the correlations that whitening channels and time apart has left."""
+    if template.size > _MAX_FEATURES:
+        return template  # the full covariance would have next to no say
+    rows = rest.reshape(len(rest), -1)
+    share = template.size / (template.size + len(rows) / _WINDOWS_PER_FEATURE)
+    covariance = _shrink(rows.T @ rows, share)
+    coef = linalg.solve(covariance, template.ravel(), assume_a="pos")
+    return np.asarray(coef.reshape(template.shape))

@@ -1,0 +1,45 @@
+"""``mne-mrcp detect``: replay a recording through a saved detector."""
+
+import argparse
+from pathlib import Path
+
+from mne_mrcp.commands._options import add_movement_options, add_overwrite, movements
+from mne_mrcp.commands._train import describe
+from mne_mrcp.io._files import check_writable
+from mne_mrcp.io._recording import read_raw
+from mne_mrcp.io._table import write_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of the verb."""
+    parser.epilog = "If the movements are given, the detections are scored too."
+    parser.add_argument("detector", type=Path, help="a file from mne-mrcp train")
+    parser.add_argument("recording", type=Path, help="an unfiltered raw recording")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="TABLE",
+        type=Path,
+        default=Path("detections.tsv"),
+        help="the BIDS-style events table (default: %(default)s)",
+    )
+    add_movement_options(parser)
+    add_overwrite(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Write the table of detections, and print their score if there are onsets."""
+    from mne_mrcp.detection import read_detector
+
+    path = check_writable(args.output, overwrite=args.overwrite)
+    inputs = [args.detector, args.recording, args.onsets]
+    if path.resolve() in [file.resolve() for file in inputs if file is not None]:
+        raise ValueError(f"{path} is also an input. Choose another --output.")
+    detector, raw = read_detector(args.detector), read_raw(args.recording)
+    events = movements(raw, args) if args.emg or args.events or args.onsets else None
+    found = detector.detect(raw)
+    if events is not None:
+        print(describe(found.score(raw, events)))
+    write_table(path, found.to_data_frame(), overwrite=args.overwrite)
+    print(f"Wrote {len(found)} detections to {path}")
+    return 0

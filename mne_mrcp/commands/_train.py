@@ -1,0 +1,138 @@
+"""``mne-mrcp train``: cross-validate a detector, fit it and save it."""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any
+
+from mne_mrcp.commands._options import add_movement_options, add_overwrite, movements
+from mne_mrcp.io._files import check_writable
+from mne_mrcp.io._recording import read_raw
+
+_METHODS = ("whitened", "lsda", "lpp", "matched_filter", "mf_svm")
+
+
+def folds(text: str) -> int | str:
+    """Read the value of ``--cv``."""
+    return text if text == "runs" else int(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of the verb."""
+    add = parser.add_argument
+    add("recordings", type=Path, nargs="+", help="unfiltered runs of movements")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        type=Path,
+        default=Path("detector.npz"),
+        help="the detector file (default: %(default)s)",
+    )
+    add(
+        "--fp-per-min",
+        metavar="RATE",
+        type=float,
+        default=1.0,
+        help="the false positives a minute that are tolerable (default: %(default)s)",
+    )
+    add(
+        "--method",
+        choices=_METHODS,
+        default="whitened",
+        help="our whitened matched filter (the default), or a paper's set-up",
+    )
+    add(
+        "--rest",
+        metavar="RECORDING",
+        type=Path,
+        action="append",
+        help="add a recording with no movement (may be repeated)",
+    )
+    add(
+        "--picks",
+        metavar="CHANNEL",
+        nargs="+",
+        help="the channels to use (default: all good EEG channels)",
+    )
+    add(
+        "--hit-window",
+        metavar=("START", "STOP"),
+        type=float,
+        nargs=2,
+        default=(-0.5, 0.5),
+        help="the latencies that count as a hit, in s (default: -0.5 0.5)",
+    )
+    add(
+        "--refractory",
+        metavar="SECONDS",
+        type=float,
+        default=2.0,
+        help="the least time between two detections (default: %(default)s)",
+    )
+    add(
+        "--cv",
+        type=folds,
+        default=5,
+        help="the number of blocks of time to cross-validate, or 'runs' (default: 5)",
+    )
+    add_movement_options(parser)
+    add_overwrite(parser)
+
+
+def describe(score: Any) -> str:
+    """Put a DetectionScore in a few lines."""
+    low, high = score.tpr_ci
+    fewest, most = score.fp_per_min_ci
+    lines = [
+        f"Hits             {score.n_hits} of {score.n_movements}, "
+        f"{100 * score.tpr:.0f} %"
+        f" (95 % interval {100 * low:.0f} to {100 * high:.0f}; chance "
+        f"{100 * score.chance_tpr:.0f})",
+        f"False positives  {score.n_false} in {score.duration / 60:.1f} min, "
+        f"{score.fp_per_min:.2f} a minute (95 % interval {fewest:.2f} to {most:.2f})",
+    ]
+    if score.passive_fp_per_min >= 0:
+        lines.append(f"  at rest        {score.passive_fp_per_min:.2f} a minute")
+    if score.n_hits:
+        lines.append(
+            f"Median latency   {score.median_latency:+.2f} s, with {score.n_early} "
+            "hits before the onset"
+        )
+    return "\n".join(lines)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the cross-validated score, and save a detector fitted to all the data."""
+    from mne_mrcp.detection import ContinuousDetector, cross_validate_detector
+
+    path = check_writable(args.output, overwrite=args.overwrite)
+    files = [file.resolve() for file in [*args.recordings, *(args.rest or [])]]
+    if len({*files, path.resolve()}) <= len(files):
+        raise ValueError("A file is named twice. Each recording may be used only once.")
+    if args.onsets is not None and len(args.recordings) > 1:
+        raise ValueError(
+            "--onsets fits one recording. For several, use --emg or --events."
+        )
+    raws = [read_raw(file) for file in args.recordings]
+    events = [movements(raw, args) for raw in raws]
+    if isinstance(events[0], list):  # descriptions, the same for every run
+        events = events[0]
+    rest = [read_raw(file) for file in args.rest] if args.rest else None
+
+    params = {"fp_per_min": args.fp_per_min, "picks": args.picks}
+    params |= {"hit_window": tuple(args.hit_window), "refractory": args.refractory}
+    if args.method == "whitened":
+        detector = ContinuousDetector(**params)
+    else:
+        detector = ContinuousDetector.from_paper(args.method, **params)
+    detector.fit(raws, events, rest=rest)
+    with warnings.catch_warnings():
+        # The fit to all the data has said what concerns the saved detector.
+        warnings.filterwarnings("ignore", "In cross-validation")
+        score = cross_validate_detector(detector, raws, events, cv=args.cv, rest=rest)
+    detector.save(path, overwrite=args.overwrite)
+    print(f"Channels         {', '.join(detector.ch_names_)}")
+    how = "by run" if args.cv == "runs" else f"in {args.cv} blocks of time"
+    print(f"Cross-validated  {how}\n{describe(score)}\nWrote {path}")
+    return 0

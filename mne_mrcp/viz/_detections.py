@@ -1,0 +1,107 @@
+"""Timelines of detections and of their scores."""
+
+from typing import Any
+
+import numpy as np
+
+from mne_mrcp._utils._checks import Array
+from mne_mrcp.viz._figure import finish
+
+_HIT, _MISS, _FALSE, _LINE = "#009E73", "#0072B2", "#D55E00", "0.4"
+
+
+def _draw_trace(ax: Any, trace: Any, threshold: float) -> None:
+    # The line stops wherever the detector did.
+    breaks = np.flatnonzero(np.diff(trace.times) > 1.5 * trace.step) + 1
+    times = np.insert(trace.times, breaks, np.nan)
+    scores = np.insert(trace.scores + threshold, breaks, np.nan)
+    ax.plot(times, scores, color=_LINE, linewidth=0.5)
+    ax.axhline(threshold, color="k", linestyle="--", linewidth=1, label="threshold")
+
+
+def _shade_unscored(ax: Any, spans: Array) -> None:
+    for index, (start, stop) in enumerate(spans.ravel()[1:-1].reshape(-1, 2)):
+        if stop > start:
+            label = "not scored" if index == 0 else None
+            ax.axvspan(start, stop, color="0.88", linewidth=0, label=label)
+    if len(spans):
+        ax.set_xlim(spans[0, 0], spans[-1, 1])
+    ax.set_xlabel("Time (s)")
+
+
+def plot_detections(found: Any, trace: Any, spans: Array, *, show: bool) -> Any:
+    """Plot a Detections."""
+    import matplotlib.pyplot as plt
+
+    fig, ax = plt.subplots(figsize=(10, 3), layout="constrained")
+    _draw_trace(ax, trace, found.threshold)
+    label = f"detection ({len(found)})"
+    ax.plot(found.times, found.scores, "o", color=_FALSE, markersize=4, label=label)
+    _shade_unscored(ax, spans)
+    ax.set_ylabel("Score")
+    fig.legend(loc="outside upper center", ncols=3, frameon=False)
+    return finish(fig, show)
+
+
+def plot_score(score: Any, trace: Any, *, show: bool) -> Any:
+    """Plot a DetectionScore."""
+    import matplotlib.pyplot as plt
+
+    layout: Any = [
+        ["time", "time"],
+        ["latency", "latency" if trace is None else "curve"],
+    ]
+    fig, axes = plt.subplot_mosaic(layout, figsize=(10, 6), layout="constrained")
+    _draw_timeline(axes["time"], score, trace)
+
+    ax = axes["latency"]
+    ax.hist(score.latencies, bins=20, range=score.window, color=_HIT)
+    ax.axvline(0, color="k", linewidth=1)
+    ax.locator_params(axis="y", integer=True)
+    ax.set(xlabel="Latency from the onset (s)", ylabel="Hits", xlim=score.window)
+    ax.set_title(f"{score.n_early} of {score.n_hits} hits before the onset")
+    if trace is not None:
+        _draw_curve(axes["curve"], score)
+    return finish(fig, show)
+
+
+def _draw_timeline(ax: Any, score: Any, trace: Any) -> None:
+    if trace is None:
+        ax.set_yticks([])
+    else:
+        _draw_trace(ax, trace, 0)
+        ax.set_ylabel("Score less threshold")
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.25 * (high - low))
+    marks = (
+        ("hit", score.onsets[score.hits] + score.latencies, "o", _HIT),
+        ("miss", score.onsets[~score.hits], "v", _MISS),
+        ("false positive", score.false_times, "x", _FALSE),
+    )
+    for row, (name, times, marker, color) in enumerate(marks):
+        height = 0.75 - 0.25 * row if trace is None else 0.96 - 0.06 * row
+        ax.plot(
+            times,
+            np.full(times.size, height),
+            marker,
+            color=color,
+            markersize=5,
+            label=f"{name} ({times.size})",
+            transform=ax.get_xaxis_transform(),
+        )
+    _shade_unscored(ax, score.spans)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
+
+
+def _draw_curve(ax: Any, score: Any) -> None:
+    curve = score.curve()
+    ax.plot(curve.fp_per_min, 100 * curve.tpr, color=_LINE, label="other thresholds")
+    if score.n_movements:
+        tpr, rate = 100 * score.tpr, score.fp_per_min
+        ax.plot([rate, rate], 100 * np.array(score.tpr_ci), color=_HIT)
+        ax.plot(score.fp_per_min_ci, [tpr, tpr], color=_HIT)
+        ax.plot(rate, tpr, "o", color=_HIT, label="its threshold, 95 % intervals")
+        ax.axhline(100 * score.chance_tpr, color="k", linestyle=":", label="chance")
+    ax.set(xlabel="False positives a minute", ylabel="Hit rate (%)", ylim=(0, 102))
+    ax.set_xlim(0, np.fmax(5, 1.5 * score.fp_per_min))
+    ax.legend(loc="center right", frameon=False)

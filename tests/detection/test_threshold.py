@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from mne_mrcp.detection._threshold import budget_threshold, knee_threshold
+from mne_mrcp.detection._trace import Trace
+
+WINDOW = (-0.5, 0.5)
+
+
+def trace_of(scores):
+    """One decision every 2 s, so that the refractory time hides none."""
+    times = 1 + 2.0 * np.arange(len(scores))
+    spans = np.array([[0, times[-1] + 1]])
+    return Trace(times, np.array(scores, float), 2.0, 2.0, np.zeros(1)), spans
+
+
+@pytest.mark.filterwarnings("ignore:The data is too short")
+@pytest.mark.parametrize(("budget", "least"), [(0.1, 0.3), (0.5, 0.65), (2.0, 0.9)])
+def test_the_true_rate_keeps_to_the_budget_on_average(budget, least):
+    rng, rates = np.random.default_rng(0), []
+    for _ in range(150):
+        trace, spans = trace_of(rng.normal(size=150))
+        threshold = budget_threshold(trace, np.empty(0), spans, WINDOW, budget)
+        rates.append(30 * norm.sf(threshold))
+    assert least < np.mean(rates) / budget < 1.15
+
+
+def test_tied_scores_never_pass_the_budget():
+    trace, spans = trace_of(np.arange(300) % 10 == 0)
+    with pytest.warns(RuntimeWarning, match="never fire"):
+        threshold = budget_threshold(trace, np.empty(0), spans, WINDOW, 1)
+    assert trace.count(threshold, np.empty(0), spans, WINDOW) == (0, 0)
+
+
+def test_the_knee_is_the_corner_of_the_curve():
+    moves, rest = [9, 8, 7, 6, 0.5], [5, 4, 3, 2, 1, 0, -1]
+    trace, spans = trace_of(moves + rest)
+    assert knee_threshold(trace, trace.times[:5], spans, WINDOW) == 5.5
