@@ -1,55 +1,21 @@
 """The Bayesian method: average over every landmark and shape that fits the data.
 
 PN is found first, from the stretch around the deepest minimum. The onsets are then
-found from the stretch before it. Both are uniform within their bounds beforehand.
+found from all that precedes it and the start of the recovery. Both are uniform within their bounds beforehand.
 """
-
-from itertools import product
 
 import numpy as np
 
 from mne_mrcp._utils._checks import Array
+from mne_mrcp._utils._filter import zero_phase
 from mne_mrcp.labeling._features import Estimate
 from mne_mrcp.labeling._noise import MIN_TRIALS, bin_means, samples_per
 from mne_mrcp.labeling._posterior import Grid, sample_posterior
 from mne_mrcp.labeling._settings import Windows, indices_in
+from mne_mrcp.labeling._shapes import FORMS, flanks, recovery_covariance
 
-_N_DRAWS = 4000
+_N_DRAWS = 3000
 _MIN_PART = 0.1  # s: the shortest early or late part
-# Each form is an early and a late shape. A number is the power of a ramp. The early
-# ramp goes on to PN or, if "held", levels off at BP2.
-_FORMS = (
-    (1.0, 1.0),
-    (1.25, 1.25),
-    (1.5, 1.5),
-    ("held", 1.5),
-    (2.0, 2.0),
-    ("cosine", "cosine"),
-    ("bell", "bell"),
-    (1.0, "cosine"),
-)
-
-
-def _early(shape: float | str, t: Array, bp1: Array, bp2: Array) -> Array:
-    """Give the early part, which is -1 at BP2."""
-    x = (t - bp1) / (bp2 - bp1)
-    if shape == "bell":
-        return np.asarray(-np.exp(-2 * (x - 1) ** 2))
-    return -(np.clip(x, 0, 1) ** 1.5) if shape == "held" else -_rise(shape, x)
-
-
-def _late(shape: float | str, t: Array, bp2: Array, pn: Array) -> Array:
-    """Give the late part, which is -1 at PN."""
-    x = (t - bp2) / (pn - bp2)
-    if shape == "bell":
-        return np.asarray(-np.exp(-4.5 * (x - 1) ** 2))
-    return -_rise(shape, np.minimum(x, 1))
-
-
-def _rise(shape: float | str, x: Array) -> Array:
-    if shape == "cosine":
-        return np.asarray(1 - np.cos(np.pi * np.clip(x, 0, 1))) / 2
-    return np.asarray(np.maximum(x, 0) ** float(shape))
 
 
 def _cells(low: float, high: float, step: float, most: int) -> tuple[Array, float]:
@@ -101,35 +67,23 @@ def _draw_peak(
     rng: np.random.Generator,
 ) -> Array:
     """Draw PN's time, as the meeting point of a falling and a rising flank."""
-    from scipy.ndimage import gaussian_filter1d
-
     span = indices_in(times, max(near - 0.6, windows.tmin), near + 0.6)
     t, mean, trials = _binned(times, y, rows, span, 0.03)
     low = max(near - 0.3, windows.pn_window[0], t[0])
     peaks, step = _cells(low, max(low, min(near + 0.3, windows.pn_window[1])), 0.01, 60)
 
-    def flanks(distance: Array) -> Array:
-        """Give flanks that rise from 0 at the peak: pointed, round, short and long."""
-        d = np.maximum(distance, 0)
-        shapes = [np.minimum(d / reach, 1) for reach in (0.35, 0.5, 0.7)]
-        shapes += [1 - np.exp(-d / reach) for reach in (0.25, 0.5)]
-        shapes += [1 - np.exp(-0.5 * (d / sd) ** 2) for sd in (0.12, 0.18, 0.27, 0.4)]
-        sharp = np.array(shapes)
-        # As they are, and as a 5 Hz low-pass would round them.
-        blur = gaussian_filter1d(sharp, 0.025 / (t[1] - t[0]), mode="nearest")
-        return np.array([sharp, blur])
-
-    left, right = flanks(peaks[:, None] - t), flanks(t - peaks[:, None])
+    # Each flank as it is, and as a 5 Hz low-pass would round it.
+    rate = 1 / (t[1] - t[0])
+    left, right = (
+        np.array([sharp, zero_phase(sharp, rate, None, min(5, 0.4 * rate))])
+        for sharp in (flanks(peaks[:, None] - t), flanks(t - peaks[:, None]))
+    )
     index = np.arange(left[..., 0].size).reshape(left.shape[:-1])
     i, j = np.broadcast_arrays(index[:, :, None], index[:, None])
     grid = Grid(
-        left.reshape(-1, t.size),
-        right.reshape(-1, t.size),
-        i.ravel(),
-        j.ravel(),
-        np.zeros(i.size),
+        left.reshape(-1, t.size), right.reshape(-1, t.size), i.ravel(), j.ravel()
     )
-    draws = sample_posterior(grid, t, mean, trials, _N_DRAWS, rng)
+    draws = sample_posterior([grid], t, mean, trials, _N_DRAWS, rng)
     jitter = step * (rng.random(_N_DRAWS) - 0.5)
     return np.asarray(peaks[grid.i[draws.model] % peaks.size] + jitter)
 
@@ -149,45 +103,46 @@ def _draw_onsets(
     earliest = max(earliest, windows.bp1_bounds[0])
     if span.size < 8 or latest < earliest:
         return None
-    t, mean, trials = _binned(times, y, rows, span, 0.05)
+    wider = indices_in(times, windows.tmin, pn_time + 0.4)
+    t, mean, trials = _binned(times, y, rows, wider, 0.05)
     ones, one_step = _cells(*windows.bp1_bounds, 0.02, 25)
     twos, two_step = _cells(earliest, latest, 0.02, 32)
     one, two = np.nonzero(twos - ones[:, None] >= max(_MIN_PART, one_step + two_step))
     if one.size == 0:
         return None
-    peaks = np.quantile(pn, [1 / 6, 1 / 2, 5 / 6]).clip(latest + _MIN_PART / 4)
+    peaks = np.quantile(pn, [0.1, 0.3, 0.5, 0.7, 0.9]).clip(latest + _MIN_PART / 4)
 
-    # Axes: form, pair of onsets, PN.
-    early = [_early(e, t, ones[one, None], twos[two, None]) for e, _ in _FORMS]
-    late = [_late(s, t, twos[:, None, None], peaks[:, None]) for _, s in _FORMS]
-    form, pair, top = np.array(
-        list(product(range(len(_FORMS)), range(one.size), range(peaks.size)))
-    ).T
-    grid = Grid(
-        np.concatenate(early),
-        np.reshape(late, (-1, t.size)),
-        form * one.size + pair,
-        (form * twos.size + two[pair]) * peaks.size + top,
-        np.zeros(form.size),
-    )
-    draws = sample_posterior(grid, t, mean, trials, _N_DRAWS, rng)
-    form, pair, top = form[draws.model], pair[draws.model], peaks[top[draws.model]]
+    pair, top = np.indices((one.size, peaks.size)).reshape(2, -1)
+    recovery = recovery_covariance(t, pn_time)
+    grids = [
+        Grid(
+            form.early(t, ones[one, None], twos[two, None], pn_time),
+            form.late(t, twos[:, None, None], peaks[:, None]).reshape(-1, t.size),
+            pair,
+            two[pair] * peaks.size + top,
+            form.weight,
+            0.0 if form.shape == "bell" else recovery,
+        )
+        for form in FORMS
+    ]
+    draws = sample_posterior(grids, t, mean, trials, _N_DRAWS, rng)
+    pair, top = pair[draws.model], peaks[top[draws.model]]
     bp1 = ones[one[pair]] + one_step * (rng.random(_N_DRAWS) - 0.5)
     bp2 = twos[two[pair]] + two_step * (rng.random(_N_DRAWS) - 0.5)
 
     # Each draw's curve at its own three landmarks, and in every bin.
     at = np.column_stack([bp1, bp2, top, np.broadcast_to(t, (_N_DRAWS, t.size))])
     curves = np.empty_like(at)
-    for index, (first, second) in enumerate(_FORMS):
-        own = form == index
+    for index, form in enumerate(FORMS):
+        own = draws.grid == index
         x, (a, b) = at[own], draws.sizes[own].T[:, :, None]
-        curves[own] = a * _early(first, x, x[:, :1], x[:, 1:2])
-        curves[own] += b * _late(second, x, x[:, 1:2], x[:, 2:3])
+        curves[own] = a * form.early(x, x[:, :1], x[:, 1:2], pn_time)
+        curves[own] += b * form.late(x, x[:, 1:2], x[:, 2:3])
     # The level is that of the signal before BP1, as in the other methods.
     rest = t <= np.maximum(bp1, t[0])[:, None]
     rest = rest / rest.sum(axis=1, keepdims=True)
     curves += ((mean - curves[:, 3:]) * rest).sum(axis=1, keepdims=True)
-    noise = draws.covariance if trials is None else np.cov(trials.T) / len(trials)
+    noise = draws.noise if trials is None else np.cov(trials.T) / len(trials)
     level_sd = np.sqrt(np.abs(((rest @ noise) * rest).sum(axis=1)))
     depth = np.full(_N_DRAWS, np.interp(pn_time, times, y))
     table = np.column_stack(
@@ -201,12 +156,12 @@ def _draw_onsets(
     # A slope is a ratio, whose mean a few very short parts would sway.
     features[6:] = np.median(table[:, 6:], axis=0)
     table[:, 3:5] += (level_sd * rng.standard_normal(_N_DRAWS))[:, None]
-    table[:, 5] += np.sqrt(noise[-1, -1]) * rng.standard_normal(_N_DRAWS)
+    table[:, 5] += np.sqrt(
+        np.interp(pn_time, t, noise.diagonal())
+    ) * rng.standard_normal(_N_DRAWS)
 
     model = np.full(times.size, np.nan)
-    knots = np.r_[t, max(pn_time, t[-1] + 1e-6)]
-    average = curves.mean(axis=0)
-    model[span] = np.interp(times[span], knots, np.r_[average[3:], average[2]])
+    model[span] = np.interp(times[span], t, curves[:, 3:].mean(axis=0))
     flags = _flags("bp1", bp1, *windows.bp1_bounds) + _flags(
         "bp2", bp2, earliest, latest
     )

@@ -1,4 +1,4 @@
-"""The posterior over a grid of two-part models, with their sizes integrated out."""
+"""The posterior over grids of two-part models, with their sizes integrated out."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,10 @@ from mne_mrcp.labeling._noise import colours, fit_covariance, smooth_kernel, whi
 
 # How far, in RMS as a share of the MRCP's range, its true shape may stray from every
 # modelled one. The data weighs these, so a poor fit gives wider intervals.
-_MISFITS = (0.008, 0.02, 0.05)
+_MISFITS = (0.003, 0.01, 0.04)
+# And from bin to bin. Low-passed noise has almost no fast part, so without this the
+# sharpness of a corner, which the filter sets, would choose the shape.
+_DETAIL = 0.022
 
 
 @dataclass(frozen=True)
@@ -20,101 +23,97 @@ class Grid:
     second: Array  # (n_second, n_bins)
     i: Array  # (n_models,)
     j: Array  # (n_models,)
-    log_prior: Array  # (n_models,)
+    weight: float = 1.0  # of each model, beforehand
+    freedom: Array | float = 0.0  # the covariance of what these models leave open
 
 
 @dataclass(frozen=True)
 class Draws:
     """Draws from the posterior."""
 
-    model: Array  # (n_draws,), indices into the grid
+    grid: Array  # (n_draws,)
+    model: Array  # (n_draws,), indices into that grid
     sizes: Array  # (n_draws, 2)
-    covariance: Array  # the posterior mean of the noise's
+    noise: Array  # the posterior mean of the noise's covariance
 
 
 class _Fits:
-    """The least-squares sums of every model under one noise covariance."""
+    """Every model of a grid, fitted under one covariance of the noise.
 
-    def __init__(self, grid: Grid, y: Array, covariance: Array) -> None:
-        whiten, self.log_det = whitener(covariance, np.ones((y.size, 1)))
+    Each size has a prior SD of 1, the range of the waveform.
+    """
+
+    def __init__(self, grid: Grid, y: Array, noise: Array) -> None:
+        whiten, log_det = whitener(noise + grid.freedom, np.ones((y.size, 1)))
         first, second, white = grid.first @ whiten.T, grid.second @ whiten.T, whiten @ y
-        self.covariance, self.count, self.yy = covariance, white.size, white @ white
-        self.aa, self.ay = (first**2).sum(axis=1)[grid.i], (first @ white)[grid.i]
-        self.bb, self.by = (second**2).sum(axis=1)[grid.j], (second @ white)[grid.j]
+        ay, by = (first @ white)[grid.i], (second @ white)[grid.j]
+        # The precision of the sizes, and their means.
+        self.aa = np.einsum("mt,mt->m", first, first)[grid.i] + 1
+        self.bb = np.einsum("mt,mt->m", second, second)[grid.j] + 1
         self.ab = (first @ second.T)[grid.i, grid.j]
+        self.det = self.aa * self.bb - self.ab**2
+        self.a = (self.bb * ay - self.ab * by) / self.det
+        self.b = (self.aa * by - self.ab * ay) / self.det
+        self.error = white @ white - self.a * ay - self.b * by
+        self.log_scale = np.log(grid.weight) - log_det / 2
 
-    def solve(
-        self, scale: float, models: Array | slice = slice(None)
-    ) -> tuple[Array, ...]:
-        """Give the sizes' means, and the entries and determinant of their precision.
-
-        The noise is ``scale`` times the covariance. Each size has a prior SD of 1,
-        the range of the waveform.
-        """
-        aa, bb = self.aa[models] / scale + 1, self.bb[models] / scale + 1
-        ab, ay, by = (values[models] / scale for values in (self.ab, self.ay, self.by))
-        det = aa * bb - ab**2
-        return (bb * ay - ab * by) / det, (aa * by - ab * ay) / det, aa, ab, bb, det
-
-    def least_error(self, scale: float) -> float:
-        """Give the best model's mean squared residual, in units of the covariance."""
-        a, b, *_ = self.solve(scale)
-        return float((self.yy - (a * self.ay + b * self.by).max()) / (self.count - 2))
-
-    def log_evidence(self, scale: float) -> Array:
-        """Give each model's log likelihood, averaged over positive sizes."""
+    def log_posterior(self) -> Array:
+        """Give each model's log probability, up to a constant that all grids share."""
         from scipy.special import log_ndtr
 
-        a, b, aa, _, bb, det = self.solve(scale)
-        error = (self.yy - a * self.ay - b * self.by) / scale
-        positive = log_ndtr(np.minimum(a / np.sqrt(bb), b / np.sqrt(aa)) * np.sqrt(det))
-        volume = self.log_det + self.count * np.log(scale) + np.log(det)
-        return np.asarray(positive - (error + volume) / 2)
+        found = self.log_scale - (self.error + np.log(self.det)) / 2
+        z = np.minimum(self.a / np.sqrt(self.bb), self.b / np.sqrt(self.aa))
+        z *= np.sqrt(self.det)
+        doubtful = z < 4  # that both sizes are positive
+        found[doubtful] += log_ndtr(z[doubtful])
+        return np.asarray(found)
+
+    def draw_sizes(self, models: Array, rng: np.random.Generator) -> Array:
+        """Draw the two sizes of each of some models."""
+        aa, z = self.aa[models], rng.standard_normal((2, models.size))
+        shift = z[1] * np.sqrt(aa / self.det[models])
+        a = self.a[models] + z[0] / np.sqrt(aa) - shift * self.ab[models] / aa
+        return np.column_stack([a, self.b[models] + shift])
 
 
-def _noise_models(
-    grid: Grid, t: Array, y: Array, trials: Array | None
-) -> list[tuple[_Fits, float]]:
-    """Give the covariances to average over, each as sums and a scale."""
-    misfit = (
-        smooth_kernel(t, 0.3) + 0.3 * smooth_kernel(t, 0.08) + 0.05 * np.eye(t.size)
-    )
+def _noises(grids: list[Grid], t: Array, y: Array, trials: Array | None) -> list[Array]:
+    """Give the covariances to average over: from the trials, or from the residuals."""
     if trials is not None:
+        misfit = smooth_kernel(t, 0.3) + 0.3 * smooth_kernel(t, 0.08)
         noise = fit_covariance(t, trials - y) / (len(trials) - 1)
-        return [(_Fits(grid, y, noise + size**2 * misfit), 1.0) for size in _MISFITS]
-    models = []
+        noise += _DETAIL**2 * np.eye(t.size)
+        return [noise + size**2 * misfit for size in _MISFITS]
+    found, spread = [], np.sqrt(2 / t.size)  # of the log of a variance's estimate
     for colour in (np.eye(t.size), *colours(t)):
-        fits = _Fits(grid, y, colour)
-        scale = max(fits.least_error(1e-6), _MISFITS[0] ** 2 / 10)
-        spread = np.sqrt(2 / fits.count)  # of the log of a variance's estimate
-        models += [(fits, scale * np.exp(k * spread)) for k in (-1.0, 0.5, 2.0)]
-    return models
+        error = min(_Fits(grid, y, 1e-4 * colour).error.min() for grid in grids)
+        scale = max(1e-4 * error / (t.size - 3), _MISFITS[0] ** 2)
+        found += [colour * scale * np.exp(k * spread) for k in (-0.5, 1.5)]
+    return found
 
 
 def sample_posterior(
-    grid: Grid,
+    grids: list[Grid],
     t: Array,
     y: Array,
     trials: Array | None,
     n_draws: int,
     rng: np.random.Generator,
 ) -> Draws:
-    """Draw models and sizes for ``y``, whose range must be about 1."""
-    noises = _noise_models(grid, t, y, trials)
-    log_p = np.array([fits.log_evidence(scale) for fits, scale in noises])
-    log_p += grid.log_prior
-    cumulative = np.exp(log_p - log_p.max()).cumsum()
+    """Draw models and sizes for ``y``, whose range must be about 1.
+
+    The grids must hold equally many models.
+    """
+    noises = _noises(grids, t, y, trials)
+    fits = [_Fits(grid, y, noise) for noise in noises for grid in grids]
+    log_p = np.array([each.log_posterior() for each in fits])
+    cumulative = np.exp(np.maximum(log_p - log_p.max(), -60)).cumsum()
     # One draw from each slice of equal probability, which leaves little to chance.
     levels = (np.arange(n_draws) + rng.random(n_draws)) / n_draws
     picks = rng.permutation(np.searchsorted(cumulative, levels * cumulative[-1]))
-    noise, model = np.unravel_index(picks, log_p.shape)
-    sizes, z = np.empty((n_draws, 2)), rng.standard_normal((2, n_draws))
-    covariance = np.zeros((t.size, t.size))
-    for index in np.unique(noise):
-        (fits, scale), chosen = noises[index], noise == index
-        a, b, aa, ab, _, det = fits.solve(scale, model[chosen])
-        shift = z[1, chosen] * np.sqrt(aa / det)
-        sizes[chosen, 0] = a + z[0, chosen] / np.sqrt(aa) - shift * ab / aa
-        sizes[chosen, 1] = b + shift
-        covariance += chosen.mean() * scale * fits.covariance
-    return Draws(model, sizes, covariance)
+    which, model = np.unravel_index(picks, log_p.shape)
+    sizes = np.empty((n_draws, 2))
+    for index in np.unique(which):
+        sizes[which == index] = fits[index].draw_sizes(model[which == index], rng)
+    noise, grid = np.divmod(which, len(grids))
+    shares = np.bincount(noise, minlength=len(noises)) / n_draws
+    return Draws(grid, model, sizes, np.tensordot(shares, noises, 1))

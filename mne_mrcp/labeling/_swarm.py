@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mne_mrcp._utils._checks import Array
-from mne_mrcp.labeling._lines import Breaks, Lines, three_lines
+from mne_mrcp.labeling._lines import Breaks, Lines
 
 _PARTICLES, _RUNS, _PATIENCE = 6, 2, 20
 _OPTIONS = {"c1": 1.49, "c2": 1.49, "w": 0.73}
@@ -33,6 +33,18 @@ def _contained(seed: int) -> Iterator[None]:
                 os.environ["LOG_CFG"] = config
 
 
+def _cost(y: Array, breaks: Breaks) -> float:
+    """Give the paper's equation 2 as it states it, by three least-squares solves."""
+    total = 0.0
+    for start, stop, terms in zip(
+        (0, *breaks), (*breaks, y.size), (1, 2, 2), strict=True
+    ):
+        design = np.vander(np.arange(start, stop, dtype=float), terms)
+        line = design @ np.linalg.lstsq(design, y[start:stop])[0]
+        total += np.abs(y[start:stop] - line).sum()
+    return total
+
+
 def solve_swarm(signal: Array, first: Array, second: Array, seed: int) -> Breaks:
     """Give the best breaks that two swarms find. They can miss the optimum."""
     y = Lines(signal).y
@@ -45,8 +57,7 @@ def solve_swarm(signal: Array, first: Array, second: Array, seed: int) -> Breaks
         )
 
     def cost(positions: Array) -> Array:
-        models = [three_lines(y, to_breaks(p), flat_start=True) for p in positions]
-        return np.asarray(np.abs(y - models).sum(axis=1))
+        return np.array([_cost(y, to_breaks(position)) for position in positions])
 
     low, high = np.array([first[0], second[0]]), np.array([first[-1], second[-1]])
     with _contained(seed):

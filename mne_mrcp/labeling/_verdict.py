@@ -22,7 +22,7 @@ _DRAWS = 1999  # of the null distribution, from a fixed seed
 def p_of_noise(
     times: Array, signal: Array, trials: Array | None, windows: Windows
 ) -> float:
-    """Give the chance that noise matches a bank of MRCP shapes as well, either way up."""
+    """Give the chance that noise matches some MRCP shape as well, either way up."""
     span = indices_in(times, windows.tmin, windows.pn_window[1] + 0.3)
     width = samples_per(min(0.1, (times[span[-1]] - times[span[0]]) / 15), times)
     t, y = bin_means(times, span, width), bin_means(signal, span, width)

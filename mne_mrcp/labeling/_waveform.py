@@ -50,7 +50,7 @@ def unwrap(inst: Any, picks: Any) -> Waveform:
             f"This Evoked is of kind {inst.kind!r}, but an average is needed. Use "
             "epochs.average()."
         )
-    chosen = _choose(inst.info, picks)
+    chosen = choose_channels(inst.info, picks)
     names = tuple(inst.ch_names[index] for index in chosen)
     types = set(inst.get_channel_types(chosen))
     if len(types) > 1 or not types <= {*DATA_TYPES, "misc"}:
@@ -88,7 +88,8 @@ def unwrap(inst: Any, picks: Any) -> Waveform:
     )
 
 
-def _choose(info: Any, picks: Any) -> list[int]:
+def choose_channels(info: Any, picks: Any) -> list[int]:
+    """Give the picked channels or, for None, the only data channel or Cz."""
     if picks is not None:
         return pick_channels(info, picks)
     candidates = channels_of_type(info, with_bads=True) or list(range(info["nchan"]))
@@ -96,7 +97,9 @@ def _choose(info: Any, picks: Any) -> list[int]:
     try:
         index = 0 if len(names) == 1 else match_channel("Cz", names, prefer_exact=False)
     except ValueError as error:
-        raise ValueError(f"{error} Or name the channel to label with picks.") from None
+        raise ValueError(
+            f"{error} Or name the channel to label with picks (--channel)."
+        ) from None
     if names[index] in info["bads"]:
         raise ValueError(
             f"Channel {names[index]!r} is marked bad. Interpolate it, or name the "

@@ -14,7 +14,8 @@ from mne_mrcp.preprocessing._gaps import nan_gaps
 from mne_mrcp.preprocessing._hum import remove_hum
 
 _WEAKEST = 0.15  # of the typical burst: less is a twitch, or another muscle
-_START = 0.05  # of a burst's own peak: filters smear less than this backwards
+_START = 0.1  # of a burst's own peak: filters smear less than this backwards
+_SPIKE = 0.05  # of its highest spike: less is only the skirt of a heartbeat
 
 
 def find_emg_onsets(
@@ -133,42 +134,59 @@ def _rounding(parts: list[Array]) -> float:
     return float(1e-9 * max(np.abs(part).max() for part in parts))
 
 
-def _envelope(emg: Array, sfreq: float, min_duration: float) -> Array:
-    """Give the root of the Teager-Kaiser energy, less all that is too brief."""
-    from scipy.ndimage import median_filter, uniform_filter1d
+def _amplitude(emg: Array, sfreq: float) -> Array:
+    """Give the root of the Teager-Kaiser energy, smoothed over about 20 ms."""
+    from scipy.ndimage import uniform_filter1d
 
     lag = max(1, round(sfreq / 500))  # so that the rate does not change the measure
     padded = np.pad(emg, lag, mode="reflect")
     energy = np.abs(emg**2 - padded[: -2 * lag] * padded[2 * lag :])
-    energy = uniform_filter1d(energy, 2 * round(0.008 * sfreq) + 1)
-    # A median drops short peaks whatever their height, and leaves edges in place.
-    size = 2 * round(min_duration * sfreq) + 1
-    return np.sqrt(np.abs(median_filter(energy, size, mode="reflect")))
+    return np.sqrt(np.abs(uniform_filter1d(energy, 2 * round(0.008 * sfreq) + 1)))
+
+
+def _thresholds(
+    envelopes: list[Array], threshold: float, floor: float
+) -> tuple[float, float]:
+    """Give the level at which a burst starts, and the level that it must reach."""
+    pooled = np.concatenate(envelopes)
+    # A stretch with no signal at all must not pass for the muscle at rest.
+    alive = pooled[pooled >= 1e-3 * np.median(pooled)]
+    # The upper end of rest, which stray motor units and the heartbeat raise.
+    quiet = alive[alive <= 3.5 * np.quantile(alive, 0.3)]
+    rest = max(float(np.quantile(quiet, 0.8)), floor)
+    high = threshold * rest
+    peaks = np.sort([e[a:b].max() for e in envelopes for a, b in runs_of(e > high)])
+    if peaks.size > 2:
+        # Weighted by power, but with no say for the largest two, perhaps artefacts.
+        power = np.cumsum(peaks[:-2] ** 2)
+        high = max(high, _WEAKEST * peaks[np.searchsorted(power, power[-1] / 2)])
+    return rest * np.sqrt(threshold), high
 
 
 def _tkeo_bursts(
     parts: list[Array], sfreq: float, threshold: float, min_duration: float
 ) -> list[Array]:
-    envelopes = [_envelope(clean_emg(p, sfreq), sfreq, min_duration) for p in parts]
-    pooled = np.concatenate(envelopes)
-    # A stretch with no signal at all must not pass for the muscle at rest.
-    alive = pooled[pooled > 1e-3 * np.median(pooled)]
-    rest = max(np.quantile(alive, 0.3) if alive.size else 0.0, _rounding(parts))
-    high = threshold * rest
-    strong = np.sort(pooled[pooled > high])
-    if strong.size:
-        typical = strong[np.searchsorted(strong.cumsum(), strong.sum() / 2)]
-        # One huge artefact could outweigh all the movements, so cap its say.
-        peaks = [e[a:b].max() for e in envelopes for a, b in runs_of(e > high)]
-        high = max(high, _WEAKEST * min(typical, np.quantile(peaks, 0.75)))
-    low = rest * (1 + threshold) / 2
+    from scipy.ndimage import median_filter
+
+    reach = round(min_duration * sfreq)
+    amplitudes = [_amplitude(clean_emg(part, sfreq), sfreq) for part in parts]
+    # A median drops short peaks whatever their height, and leaves edges in place.
+    envelopes = [median_filter(a, 2 * reach + 1, mode="reflect") for a in amplitudes]
+    low, high = _thresholds(envelopes, threshold, _rounding(parts))
     bursts = []
-    for envelope in envelopes:
+    for amplitude, envelope in zip(amplitudes, envelopes, strict=True):
         found = []
         for start, stop in runs_of(envelope > low):
-            burst = envelope[start:stop]
-            if burst.max() > high:
-                active = np.flatnonzero(burst > _START * burst.max())
-                found.append((start + active[0], start + active[-1] + 1))
+            level = max(low, _START * envelope[start:stop].max())
+            for first, last in start + runs_of(envelope[start:stop] > level):
+                peak = envelope[first:last].max()
+                if peak <= max(high, _SPIKE * amplitude[first:last].max()):
+                    continue
+                # A heartbeat just before a burst draws the median's edge towards it.
+                # The onset is where activity sets in without a pause.
+                active = amplitude[first : min(first + 2 * reach, last)] > level
+                late = np.argmin(np.r_[0, np.where(active, 1, -3).cumsum()[:-1]])
+                weak = peak < 3 * level  # these dip by chance
+                found.append((first if weak else first + late, last))
         bursts.append(np.array(found, dtype=int).reshape(-1, 2))
     return bursts

@@ -130,7 +130,7 @@ def laplacian_weights(
         raise ValueError(
             f"Too few neighbours of {middle!r} for a Laplacian "
             f"({lost or f'found {listing(ring)}'}). Name them with neighbors=[...], "
-            "or use the channel as it is."
+            "or use the channel as it is (--laplacian none)."
         )
     if lost:
         warn(f"The Laplacian at {middle!r} leaves out neighbours ({lost}).")

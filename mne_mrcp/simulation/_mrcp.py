@@ -7,7 +7,16 @@ from numpy.typing import ArrayLike
 
 from mne_mrcp._utils._checks import Array, check_number, check_option
 
-_SHAPES = ("ramp", "power", "gaussian", "quadratic", "cosine", "exponential")
+_SHAPES = (
+    "ramp",
+    "power",
+    "gaussian",
+    "quadratic",
+    "cosine",
+    "exponential",
+    "rounded",
+    "root",
+)
 _RECOVERY = 0.35  # s: the SD of the half Gaussian that returns to baseline after PN
 
 
@@ -27,8 +36,9 @@ class SimulatedMRCP:
     late : float
         The depth of the late part at PN, in V.
     shape : str
-        ``"ramp"``: each part is a straight line from its onset to PN. ``"power"``
-        and ``"quadratic"``: such ramps to the power 1.5 and 2. ``"exponential"``:
+        ``"ramp"``: each part is a straight line from its onset to PN. ``"root"``,
+        ``"power"`` and ``"quadratic"``: such ramps to the power 0.75, 1.5 and 2.
+        ``"rounded"``: ramps with a rounded corner at the onset. ``"exponential"``:
         ramps that steepen exponentially. ``"cosine"``: half-cosine steps, which
         level off. ``"gaussian"``: the two Gaussians of [Rashid2019]_, which peak at
         the BP2 onset (SD of half the time from BP1) and at PN (SD of a third of the
@@ -71,7 +81,9 @@ class SimulatedMRCP:
             return (1 - np.cos(np.pi * np.minimum(x, 1))) / 2
         if self.shape == "exponential":
             return np.expm1(x) / np.expm1(1)
-        return x ** {"ramp": 1, "power": 1.5, "quadratic": 2}[self.shape]
+        if self.shape == "rounded":
+            return np.asarray(np.logaddexp(0, 8 * progress) / np.logaddexp(0, 8))
+        return x ** {"root": 0.75, "ramp": 1, "power": 1.5, "quadratic": 2}[self.shape]
 
     @property
     def bp1_amplitude(self) -> float:

@@ -1,0 +1,66 @@
+"""``mne-mrcp demo``: the product at work, with no file of one's own."""
+
+import argparse
+
+from mne_mrcp.commands import _label
+from mne_mrcp.datasets._dorsiflexion import load_dorsiflexion
+from mne_mrcp.labeling._features import FEATURES, display_unit, typeset
+from mne_mrcp.preprocessing._laplacian import laplacian_weights
+from mne_mrcp.simulation._raw import simulate_raw
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of this verb."""
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "--dataset",
+        choices=["dorsiflexion"],
+        help="use this real recording (3 MB), from MNE_MRCP_DATA or by download",
+    )
+    source.add_argument(
+        "--study",
+        action="store_true",
+        help="make and run a small simulated study in --out",
+    )
+    _label.add_output_options(parser)
+    _label.add_method(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the demo."""
+    if args.study:
+        from mne_mrcp.commands._study import run_demo
+
+        if args.out is None or args.method != "bsr":
+            raise ValueError("--study needs --out DIR, and takes no --method.")
+        return run_demo(args.out, overwrite=args.overwrite)
+
+    _label.check_outputs(args)
+    parser = argparse.ArgumentParser()
+    _label.add_arguments(parser)
+    source = ["--events", "movement"] if args.dataset else ["--emg", "TA"]
+    steps = parser.parse_args(["demo", *source], namespace=args)
+    if args.dataset:
+        raw = load_dorsiflexion()
+        print(
+            "Real recording: 56 dorsiflexions by one person (U. Rashid, MIT licence)."
+        )
+        _label.label(raw, steps, "Dorsiflexion recording")
+        return 0
+
+    raw, truth = simulate_raw()
+    print(
+        f"This recording is simulated: {truth.onsets.size} movements, with EEG and EMG."
+    )
+    fit = _label.label(raw, steps, "Simulated recording")
+    weights = laplacian_weights(list(truth.topography))
+    gain = sum(weight * truth.topography[name] for name, weight in weights.items())
+    print(
+        f"\nThe labels beside the simulated truth, after the Laplacian\n{'label':>25}{'truth':>9}"
+    )
+    for name, words in FEATURES.items():
+        unit, factor = display_unit(name, fit.unit)
+        true = getattr(truth.mrcps["planned"], name) * (1 if unit == "s" else gain)
+        found = getattr(fit, name)
+        print(f"  {words:<14}{found * factor:9.3f}{true * factor:9.3f} {typeset(unit)}")
+    return 0

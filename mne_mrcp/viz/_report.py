@@ -1,0 +1,36 @@
+"""HTML reports, which need no display and no network."""
+
+from typing import Any
+
+import mne
+
+from mne_mrcp.io._files import PathLike, atomic_write
+from mne_mrcp.labeling._result import MRCPFit
+
+
+def new_report(title: str) -> Any:
+    """Start an ``mne.Report``."""
+    return mne.Report(title=title, image_format="png", verbose="error")
+
+
+def add_figure(
+    report: Any, fig: Any, title: str, *, section: str | None = None
+) -> None:
+    """Add a figure, and close it."""
+    import matplotlib.pyplot as plt
+
+    with mne.use_log_level("error"):
+        report.add_figure(fig, title, section=section, tags=("figure",))
+    plt.close(fig)
+
+
+def add_fit(report: Any, fit: MRCPFit, title: str) -> None:
+    """Add a section with a fit's figure, features and flags."""
+    add_figure(report, fit.plot(show=False), "Labelled average", section=title)
+    report.add_html(fit._repr_html_(), "Features", section=title, tags=("table",))
+
+
+def save_report(report: Any, fname: PathLike, *, overwrite: bool) -> None:
+    """Save a report atomically, without opening a browser."""
+    with atomic_write(fname, overwrite=overwrite) as partial:
+        report.save(partial, open_browser=False, verbose="error")
