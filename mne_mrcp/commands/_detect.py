@@ -16,8 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("detector", type=Path, help="a file from mne-mrcp train")
     parser.add_argument("recording", type=Path, help="an unfiltered raw recording")
     parser.add_argument(
-        "-o",
-        "--output",
+        "--out",
         metavar="TABLE",
         type=Path,
         default=Path("detections.tsv"),
@@ -31,10 +30,10 @@ def run(args: argparse.Namespace) -> int:
     """Write the table of detections, and print their score if there are onsets."""
     from mne_mrcp.detection import read_detector
 
-    path = check_writable(args.output, overwrite=args.overwrite)
+    path = check_writable(args.out, overwrite=args.overwrite)
     inputs = [args.detector, args.recording, args.onsets]
     if path.resolve() in [file.resolve() for file in inputs if file is not None]:
-        raise ValueError(f"{path} is also an input. Choose another --output.")
+        raise ValueError(f"{path} is also an input. Choose another --out.")
     detector, raw = read_detector(args.detector), read_raw(args.recording)
     events = movements(raw, args) if args.emg or args.events or args.onsets else None
     found = detector.detect(raw)

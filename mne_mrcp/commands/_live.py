@@ -44,8 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the name of the marker stream to send (default: %(default)s)",
     )
     add(
-        "-o",
-        "--output",
+        "--out",
         metavar="TABLE",
         type=Path,
         help="the log (default: live-DATE-TIME.tsv)",
@@ -110,7 +109,7 @@ def run(args: argparse.Namespace) -> int:
     if not args.markers:
         raise ValueError("--markers needs a name for the marker stream.")
     default = f"live-{datetime.now():%Y%m%d-%H%M%S}.tsv"
-    path = check_writable(args.output or default, overwrite=args.overwrite)
+    path = check_writable(args.out or default, overwrite=args.overwrite)
     detector = read_detector(args.detector)
     with ExitStack() as stack:
         stop = stack.enter_context(_stop_on_signals())

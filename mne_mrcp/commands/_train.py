@@ -22,8 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recordings", type=Path, nargs="+", help="unfiltered runs of movements")
     add(
-        "-o",
-        "--output",
+        "--out",
         metavar="FILE",
         type=Path,
         default=Path("detector.npz"),
@@ -106,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
     """Print the cross-validated score, and save a detector fitted to all the data."""
     from mne_mrcp.detection import ContinuousDetector, cross_validate_detector
 
-    path = check_writable(args.output, overwrite=args.overwrite)
+    path = check_writable(args.out, overwrite=args.overwrite)
     files = [file.resolve() for file in [*args.recordings, *(args.rest or [])]]
     if len({*files, path.resolve()}) <= len(files):
         raise ValueError("A file is named twice. Each recording may be used only once.")

@@ -357,7 +357,8 @@ def _check_times(name: str, value: Any, spans: Array) -> Array:
             f"{times[beyond.argmax()]:g}, lie outside the spans "
             f"({start:g} to {stop:g} s)"
         )
-        if beyond.max() > 10 * (stop - start) or (outside.all() and times.size > 2):
+        nothing_left = outside.all() and (name == "onset_times" or times.size > 2)
+        if nothing_left or beyond.max() > 10 * (stop - start):
             raise ValueError(
                 f"{what}. Give all times in seconds on one clock, not in ms, samples "
                 "or clock time, and leave out those of other recordings."

@@ -86,8 +86,8 @@ def _most_hits(
 def knee_threshold(
     trace: Trace, onsets: Array, spans: Array, window: tuple[float, float]
 ) -> float:
-    """Give the threshold where the ROC curve is farthest above its chord."""
+    """Give the threshold where the ROC curve is farthest above its diagonal."""
     levels, hits, false = trace.sweep(onsets, spans, window)
-    top = int(hits.argmax())
-    lift = hits / max(hits[top], 1) - false / max(false[top], 1)
-    return float(levels[top if false[top] == 0 else lift[: top + 1].argmax()])
+    # A detector that is always over its threshold fires once in each refractory time.
+    most_false = max(total(spans) / trace.refractory - onsets.size, 1)
+    return float(levels[np.argmax(hits / max(onsets.size, 1) - false / most_false)])

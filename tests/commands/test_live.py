@@ -70,7 +70,7 @@ def scenario(saved):
         saved,
         "--stream",
         "amp",
-        "-o",
+        "--out",
         "log.tsv",
     ]
     live = subprocess.Popen([sys.executable, *words, "--max-delay", "3"])
@@ -172,7 +172,7 @@ def fake(monkeypatch, tmp_path):
 
 
 def live(saved, *words):
-    return main(["live", str(saved), "-o", "log.tsv", *words])
+    return main(["live", str(saved), "--out", "log.tsv", *words])
 
 
 def test_live_equals_replay_and_ctrl_c_leaves_the_log_whole(fake, saved):

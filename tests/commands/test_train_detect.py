@@ -57,7 +57,7 @@ def test_runs_rest_emg_and_a_paper(folder, capsys):
         "runs",
         "--method",
         "matched_filter",
-        "-o",
+        "--out",
         "mf.npz",
     ]
     assert run("train", *runs, "--rest", folder / "rest_raw.fif", *options) == 0
@@ -80,11 +80,11 @@ def test_an_edf_file_uses_no_emg_or_eog(folder, capsys):
     [
         ("train A", "Say where the movements are"),
         ("train A A --events movement", "named twice"),
-        ("train A --events movement -o taken.npz", "--overwrite"),
+        ("train A --events movement --out taken.npz", "--overwrite"),
         ("train A --events movement --fp-per-min -1", "above 0"),
         ("train A B --onsets onsets.tsv", "fits one recording"),
         ("detect taken.npz A", "not a detector file"),
-        ("detect taken.npz A -o taken.npz --overwrite", "also an input"),
+        ("detect taken.npz A --out taken.npz --overwrite", "also an input"),
         ("detect SAMPLE A", "250 Hz.*100 Hz"),
     ],
 )

@@ -228,6 +228,11 @@ def test_mf_svm_has_a_template_for_each_condition(simulate):
     assert n_features(["planned", "emergency"]) == n_features("movement") + 1
 
 
+def test_a_high_passed_recording_warns(training):
+    with pytest.warns(RuntimeWarning, match="high-passed at 0.5 Hz"):
+        ContinuousDetector().fit(training.copy().filter(0.5, None), "movement")
+
+
 def test_it_pickles(detector, new):
     other = pickle.loads(pickle.dumps(detector))
     assert_array_equal(other.detect(new).times, detector.detect(new).times)
