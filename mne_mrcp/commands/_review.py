@@ -67,4 +67,5 @@ def _review_study(folder: Path, only_flagged: bool) -> int:
     open_window(pages, show=True)
     study = read_study(folder)
     write_results(study)
-    return summarize(study, folder)
+    summarize(study, folder)
+    return 0

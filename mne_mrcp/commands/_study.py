@@ -98,7 +98,7 @@ def _run(
 
     study, reused = execute(source, out, settings, n_jobs, scheduler, True, overwrite)
     if reused:
-        print(f"{reused} fits were up to date.")
+        print(f"{reused} of {len(study._recordings)} fits were up to date.")
     return summarize(study, out)
 
 
@@ -136,18 +136,20 @@ def run_demo(out: Path, *, overwrite: bool) -> int:
     data, settings, results = out / "data", out / "study.toml", out / "results"
     for path in (settings, results / "report.html"):
         check_writable(path, overwrite=overwrite)
-    print("Simulating 8 people before and after a training that deepens their MRCP.")
+    print("Simulating 10 people before and after a training that deepens their MRCP.")
     truth = simulate_study(
         data,
-        n_participants=8,
-        change={"late": 5e-6},
+        n_participants=10,
+        change={"late": 6e-6},
         layout="bids" if bids else "table",
         n_movements=40,
+        sfreq=125,
         overwrite=overwrite,
     )
     peaks = truth[truth["feature"] == "pn_amplitude"].groupby("session")["value"].mean()
     print(f"The true change of pn_amplitude is {peaks['post'] - peaks['pre']:+.3f} uV.")
-    write_study_settings(settings, {"onsets": {"emg": "TA"}}, overwrite=overwrite)
+    chosen = {"onsets": {"emg": "TA"}, "labels": {"n_boot": 100}}
+    write_study_settings(settings, chosen, overwrite=overwrite)
     source = data if bids else data / "files.tsv"
     print(f"Running: mne-mrcp study {source} --settings {settings} --out {results}")
     return _run(source, results, settings, None, None, overwrite)

@@ -51,7 +51,18 @@ def differences(recordings: Sequence[Recording]) -> list[str]:
                 f"The files differ in {aspect}, which can pass for a change: "
                 f"{'; '.join(parts)}. See runs.tsv."
             )
-    return found + _copies(runs)
+    return found + _copies(runs) + _notes(runs)
+
+
+def _notes(runs: list[tuple[str, dict[str, Any]]]) -> list[str]:
+    """Point to the warnings about single files, which would be too many to print."""
+    noted = [run for _, run in runs if run["notes"]]
+    if not noted:
+        return []
+    return [
+        f"There are notes on {len(noted)} of {len(runs)} files in runs.tsv, such as on "
+        f"{noted[0]['file']}: {noted[0]['notes'][0]}"
+    ]
 
 
 def _copies(runs: list[tuple[str, dict[str, Any]]]) -> list[str]:

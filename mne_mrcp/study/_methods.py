@@ -34,8 +34,8 @@ def methods_text(
     runs = [run for item in fitted for run in item.runs if not run["error"]]
     people = len({item.key.participant for item in recordings})
     opening = (
-        f"EEG of {_count(people, 'participant')} "
-        f"({_count(len(recordings), 'recording')}) was analysed with mne-mrcp "
+        f"EEG of {counted(people, 'participant')} "
+        f"({counted(len(recordings), 'recording')}) was analysed with mne-mrcp "
         f"{versions['mne-mrcp']} and MNE-Python {versions.get('mne', '')}."
     )
     sentences = [
@@ -49,7 +49,8 @@ def methods_text(
     return " ".join(sentences)
 
 
-def _count(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
+    """Give a number with its noun."""
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
@@ -79,7 +80,7 @@ def _cleaning(runs: list[dict[str, Any]], options: dict[str, Any]) -> Iterable[s
     if mended := sum(bool(run["interpolated"]) for run in runs):
         yield (
             "Bad channels were interpolated by spherical splines in "
-            f"{_count(mended, 'file')}."
+            f"{counted(mended, 'file')}."
         )
 
 
@@ -104,7 +105,7 @@ def _epochs(
     ring, count = rings.most_common(1)[0]
     if ring:
         others = len(runs) - count
-        note = f"; {_count(others, 'file')} had other neighbours" if others else ""
+        note = f"; {counted(others, 'file')} had other neighbours" if others else ""
         yield f"A surface Laplacian took {center} minus the mean of {ring}{note}."
     else:
         yield f"The signal was that of {center}, with no spatial filter."
@@ -113,6 +114,8 @@ def _epochs(
             "An epoch was rejected if a channel of that signal exceeded "
             f"{options['reject_uv']:g} µV from peak to peak."
         )
+    if any(run["resampled"] for run in runs):
+        yield f"Faster recordings were then resampled to {options['max_sfreq']:g} Hz."
     if any(len(item.runs) > 1 for item in fitted):
         yield "The runs of a session were pooled."
     kept = [item.count("trials_kept") for item in fitted]
@@ -155,12 +158,12 @@ def _inclusion(recordings: Sequence[Recording], settings: Settings) -> Iterable[
         return f" (flags {text})" if text else ""
 
     if left_out := settings["input"]["exclude"]:
-        yield f"{_count(len(left_out), 'further participant')} had been set aside."
+        yield f"{counted(len(left_out), 'further participant')} had been set aside."
     decisions = [item.labels.decision for item in recordings if item.labels]
     if decisions and settings["statistics"]["labels"] == "reviewed":
         moved = sum(item.used == "manual" for item in recordings)
         yield (
-            f"A review by eye covered {_count(len(decisions), 'fit')}: it rejected "
+            f"A review by eye covered {counted(len(decisions), 'fit')}: it rejected "
             f"{decisions.count('rejected')}, and its landmarks replaced the automatic "
             f"ones in {moved}."
         )

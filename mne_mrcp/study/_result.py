@@ -17,7 +17,7 @@ from mne_mrcp.study import _figures, _group
 from mne_mrcp.study._consistency import differences
 from mne_mrcp.study._design import Key
 from mne_mrcp.study._index import NAME, read_index
-from mne_mrcp.study._methods import methods_text
+from mne_mrcp.study._methods import counted, methods_text
 from mne_mrcp.study._recording import Recording, assess
 from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study._tables import feature_table, run_table
@@ -165,7 +165,7 @@ class Study:
         flagged = sum(item.included and bool(item.flags) for item in items)
         people = len({item.key.participant for item in items})
         return (
-            f"{len(items)} recordings of {people} participants: "
+            f"{counted(len(items), 'recording')} of {counted(people, 'participant')}: "
             f"{used['automatic'] + used['manual']} in the statistics ({flagged} of "
             f"them flagged, {used['manual']} with manual labels), {used['excluded']} "
             f"excluded, {used['failed']} failed."

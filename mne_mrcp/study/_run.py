@@ -168,7 +168,11 @@ def _check_folder(
         raise
     if not overwrite and old["source"] != index["source"]:
         raise FileExistsError(f"{folder} holds the study of {old['source']}. {cure}")
-    if not overwrite and by_default and old["settings"] != index["settings"]:
+    if (
+        not overwrite
+        and by_default
+        and load_settings(old["settings"]) != index["settings"]
+    ):
         raise FileExistsError(
             f"{folder} was made with settings of its own. Give them again (--settings "
             f"{folder / _derivative.SETTINGS}), or return to the defaults with "

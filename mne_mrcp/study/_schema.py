@@ -184,6 +184,12 @@ SCHEMA = {
             'The band in Hz, or "none". A high-pass over 0.1 Hz distorts an MRCP.',
         ),
         "h_freq": Option(5.0, _or("none", _number(at_least=0.5))),
+        "max_sfreq": Option(
+            250.0,
+            _or("none", _number(at_least=20)),
+            "Faster trials are resampled to this rate, which saves time, if h_freq is "
+            'at most a quarter of it. Or "none".',
+        ),
         "reject_uv": Option(
             125.0,
             _or("none", _number(at_least=1, below=100_000)),
@@ -207,10 +213,10 @@ SCHEMA = {
     },
     "labels": {
         "method": Option(
-            "bayes",
+            "bsr",
             _one_of(*METHODS),
-            '"bayes"; "bsr", the published method of Rashid et al. (2019); "cpm" or '
-            '"mars".',
+            '"bsr" is the published method of Rashid et al. (2019). "bayes" is faster '
+            'and steadier, but understates changes in onsets. Also "cpm" and "mars".',
         ),
         "n_boot": Option(
             "auto",

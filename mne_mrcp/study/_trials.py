@@ -60,7 +60,16 @@ def cut_trials(
     facts["baseline"] = [float(end) for end in epochs.baseline]
     sign = -1 if settings["cleaning"]["invert"] else 1
     data = epochs.get_data([epochs.ch_names.index(name) for name in weights])
-    return epochs.times, sign * np.einsum("c,ect->et", list(weights.values()), data)
+    trials = sign * np.einsum("c,ect->et", list(weights.values()), data)
+    rate, h_freq = optional(options["max_sfreq"]), optional(options["h_freq"])
+    facts["resampled"] = bool(
+        rate and h_freq and 4 * h_freq <= rate < eeg.info["sfreq"]
+    )
+    if not facts["resampled"]:
+        return epochs.times, trials
+    first, last = (round(options[end] * rate) for end in ("tmin", "tmax"))
+    grid = np.arange(first, last + 1) / rate
+    return grid, np.array([np.interp(grid, epochs.times, trial) for trial in trials])
 
 
 def _onset_times(

@@ -152,7 +152,7 @@ def _label(
     outcome.reused = entry is not None
     if entry is None:
         # Runs of different rates are pooled at the lowest.
-        slowest, facts = min(parts, key=lambda part: part[1]["sfreq"])
+        slowest, facts = min(parts, key=lambda part: part[0]["times"].size)
         times = slowest["times"]
         trials = np.array(
             [np.interp(times, a["times"], row) for a, _ in parts for row in a["trials"]]
@@ -161,7 +161,7 @@ def _label(
             times=times,
             data=trials.mean(axis=0),
             trials=trials,
-            sfreq=facts["sfreq"],
+            sfreq=float((times.size - 1) / np.ptp(times)),
             ch_names=(settings["laplacian"]["center"],),
             ch_type="eeg",
             unit="V",
