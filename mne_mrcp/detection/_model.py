@@ -10,7 +10,7 @@ from mne_mrcp.detection._frontend import Sampling, SignalLimits, Windows
 from mne_mrcp.detection._trace import Trace
 
 _RISE = 0.12  # s that a blink takes to rise
-_HOLD = 0.2  # s for which a blink stops triggers
+_HOLD = 0.12  # s for which a blink stops triggers
 
 
 def artefact_sizes(X: Array, step: float) -> Array:

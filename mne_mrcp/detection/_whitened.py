@@ -12,7 +12,7 @@ _SMOOTHNESS = 0.3  # s over which the prior expects an MRCP to change
 _MEMORY = 1.5  # s before the window's end at which its prior size has fallen by e
 _N_SHAPES = 10
 _N_SOURCES = 3
-_SHRINKAGE = 0.01
+_RIDGE = 0.1  # of the median variance over spatial directions
 _WINDOWS_PER_FEATURE = 30  # with this many, the full covariance has half the say
 _MAX_FEATURES = 3000
 _OUTLIER = 2.0  # windows with more than this times the median energy count for less
@@ -94,8 +94,10 @@ def _shrink(covariance: Array, share: float) -> Array:
 
 
 def _whitener(covariance: Array) -> Array:
-    values, vectors = linalg.eigh(_shrink(covariance, _SHRINKAGE))
-    return np.asarray((vectors / np.sqrt(values)).T)
+    values, vectors = linalg.eigh(covariance)
+    # Not the mean, which blinks can raise until the ridge hides the quiet directions.
+    ridge = _RIDGE * np.median(values[values > 1e-9 * values[-1]])
+    return np.asarray((vectors / np.sqrt(values + ridge)).T)
 
 
 def _temporal_basis(rest: Array, sfreq: float) -> tuple[Array, Array]:

@@ -180,8 +180,8 @@ def test_blinks_and_large_artefacts_are_gated(eager, training, data):
         found = push_all(detector, data, [4000])
         return ((found > start) & (found < stop)).sum()
 
-    assert n_between(eager, clean, 4.96, 5.3) > 5
-    assert n_between(eager, dirty, 4.96, 5.3) == 0
+    assert n_between(eager, clean, 4.96, 5.22) > 5
+    assert n_between(eager, dirty, 4.96, 5.22) == 0
     assert n_between(eager, dirty, 5.6, 7) > 20  # a blink does not cost a window
     assert n_between(eager, dirty, 24.7, 27) == 0
     ungated = ContinuousDetector(threshold=-1e9, refractory=0.01, reject=None)

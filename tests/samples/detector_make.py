@@ -5,6 +5,7 @@ A released version's samples are never written again. For a new version, raise V
 
 from pathlib import Path
 
+import mne
 import numpy as np
 
 from mne_mrcp import ContinuousDetector, MRCPDetector
@@ -12,6 +13,7 @@ from mne_mrcp.simulation import simulate_raw
 
 VERSION = 1
 FOLDER = Path(__file__).parent
+mne.set_log_level("warning")
 
 options = {"sfreq": 100, "noise_rms": 3e-6, "ch_names": ["Fz", "C3", "Cz", "C4", "Pz"]}
 raw, _ = simulate_raw(n_movements=10, **options)
