@@ -45,6 +45,7 @@ if __name__ == "__main__":
             if not path.stem.endswith("R01")
         ]
         onsets = {"events": {"left": "T1", "right": "T2"}}
-        for ica in (False, True):
-            settings = {"onsets": onsets, "cleaning": {"ica": ica}}
-            run(f"PhysioNet, cued fists, ica = {ica}", folder, rows, settings)
+        for limit in (125, 300):
+            settings = {"onsets": onsets, "epochs": {"reject_uv": limit}}
+            settings["cleaning"] = {"ica": True}
+            run(f"PhysioNet, cued fists, ICA, {limit} uV", folder, rows, settings)

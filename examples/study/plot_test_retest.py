@@ -27,14 +27,14 @@ from mne_mrcp.study import run_study
 scratch = tempfile.TemporaryDirectory()
 folder = Path(scratch.name)
 truth = simulate_study(folder / "data", n_participants=12, layout="table", sfreq=125)
-print((folder / "data" / "files.tsv").read_text()[:130])
+print(*(folder / "data" / "files.tsv").read_text().splitlines()[:4], sep="\n")
 
 # %%
 # Run the study
 # -------------
 # The settings may be a TOML file or a dict. We skip the bootstrap to save time: it
 # gives each label's interval, which the group statistics do not use. A warning would
-# count the flagged fits; we print that count ourselves.
+# count any flagged fits, as the column ``n_flagged`` does below.
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", ".* recordings of ")
@@ -44,9 +44,7 @@ with warnings.catch_warnings():
         settings={"onsets": {"emg": "TA"}, "labels": {"n_boot": 0}},
         progress=False,
     )
-print(
-    study.features.drop_duplicates(["participant", "session"])["flags"].value_counts()
-)
+print(study.features[:8][["feature", "value", "unit", "flags", "trials_kept"]])
 fig = study.plot_averages()
 
 # %%

@@ -41,13 +41,14 @@ def find_bads(
     """Give the channels that are flat, or far noisier below 10 Hz than the rest."""
     from scipy.signal import detrend
 
-    finite = np.isfinite(windows).all(axis=-1, keepdims=True)
-    windows = np.where(finite, windows, 0.0)
-    dead = (np.ptp(windows, axis=-1) == 0).mean(axis=1) > _DEAD
+    dead, size = np.zeros(len(names), bool), np.zeros(len(names))
+    for index, rows in enumerate(windows):  # one at a time, to save memory
+        rows = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, 0.0)
+        dead[index] = np.mean(np.ptp(rows, axis=1) == 0) > _DEAD
+        slow = zero_phase(detrend(rows), sfreq, None, min(10.0, sfreq / 4))
+        size[index] = np.median(slow.std(axis=1))
     if dead.all():
         raise ValueError("Every EEG channel is flat or NaN for much of the recording.")
-    slow = zero_phase(detrend(windows), sfreq, None, min(10.0, sfreq / 4))
-    size = np.median(slow.std(axis=-1), axis=1)
     typical = np.median(size[~dead])
     dead |= size < 1e-3 * typical
     noisy = (size > NOISY * typical) & (np.sum(~dead) >= 4)
@@ -60,7 +61,7 @@ def find_bads(
 
 def is_average_referenced(windows: Array) -> bool:
     """Tell whether the channels sum to nothing."""
-    moving = np.nan_to_num(np.diff(windows), posinf=0, neginf=0)
+    moving = np.nan_to_num(np.diff(windows[..., :50]), posinf=0, neginf=0)
     return len(windows) > 2 and bool(moving.mean(axis=0).std() < 0.01 * moving.std())
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from mne_mrcp._utils._messages import listing
 from mne_mrcp.study._settings import Settings
@@ -72,7 +73,9 @@ def natural(text: str) -> tuple[object, ...]:
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
 
 
-def session_order(sessions: Iterable[str], given: Sequence[str] = ()) -> list[str]:
+def session_order(
+    sessions: Iterable[str], given: Sequence[str] = (), *, strict: bool = True
+) -> list[str]:
     """Put sessions in the given order, or in the one that their names suggest."""
 
     def stage(name: str) -> int:
@@ -80,15 +83,24 @@ def session_order(sessions: Iterable[str], given: Sequence[str] = ()) -> list[st
         return next((_STAGE_OF[word] for word in words if word in _STAGE_OF), 1)
 
     found = set(sessions)
+    if not strict:
+        known = {_folded(name, "ses-") for name in found}
+        given = [name for name in given if _folded(name, "ses-") in known]
     if given:
         return _resolve(given, found, "sessions", "ses-")
     return sorted(found, key=lambda name: (stage(name), natural(name)))
 
 
+def _folded(name: str, prefix: str) -> str:
+    """Drop what does not make a name another: case, spacing, a BIDS prefix."""
+    words = normalize("NFKC", name).casefold().removeprefix(prefix).split()
+    return "".join(words).rstrip(".")
+
+
 def _resolve(names: Sequence[str], found: set[str], key: str, prefix: str) -> list[str]:
     """Give the study's own spelling of names that a setting lists."""
-    spelling = {name.removeprefix(prefix).casefold(): name for name in found}
-    plain = [name.removeprefix(prefix).casefold() for name in names]
+    spelling = {_folded(name, prefix): name for name in found}
+    plain = [_folded(name, prefix) for name in names]
     unknown = [name for name, p in zip(names, plain, strict=True) if p not in spelling]
     if unknown:
         raise ValueError(
@@ -151,7 +163,7 @@ def _with_onsets(key: Key, run: Run, settings: Settings) -> list[tuple[Key, Run]
 def _check_spelling(names: set[str], what: str, prefix: str) -> None:
     seen: dict[str, str] = {}
     for name in sorted(names):
-        other = seen.setdefault(name.removeprefix(prefix).casefold(), name)
+        other = seen.setdefault(_folded(name, prefix), name)
         if other != name:
             raise ValueError(
                 f"The {what} {other!r} and {name!r} differ only in how they are "

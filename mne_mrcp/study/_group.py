@@ -80,12 +80,9 @@ def agreement_of(pairs: Array) -> BlandAltman | None:
 def levels(recordings: Sequence[Recording], settings: Settings) -> dict[str, list[str]]:
     """Give the sessions and the conditions, each in order."""
     sessions = {item.key.session for item in recordings}
-    given = [
-        name.removeprefix("ses-").casefold() for name in settings["input"]["sessions"]
-    ]
-    ordered = session_order(sessions)
-    if given:
-        ordered.sort(key=lambda name: given.index(name.removeprefix("ses-").casefold()))
+    given = settings["input"]["sessions"]
+    # A session that the settings name may have lost all its recordings to [input].
+    ordered = session_order(sessions, given, strict=False)
     conditions = sorted({item.key.condition for item in recordings}, key=natural)
     return {"session": ordered, "condition": conditions}
 

@@ -111,7 +111,7 @@ def _epochs(
         yield f"The signal was that of {center}, with no spatial filter."
     if optional(options["reject_uv"]):
         yield (
-            "An epoch was rejected if a channel of that signal exceeded "
+            "An epoch was rejected if any channel used exceeded "
             f"{options['reject_uv']:g} µV from peak to peak."
         )
     if any(run["resampled"] for run in runs):

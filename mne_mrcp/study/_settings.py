@@ -57,7 +57,7 @@ def load_settings(given: PathLike | Mapping[str, Any] | None) -> Settings:
     if any(line.count(".") > _MAX_DOTS for line in lines):
         raise ValueError(f"{path} has a line with over {_MAX_DOTS} dots. Split it.")
     try:
-        content = tomllib.loads(text)
+        content = tomllib.loads("\n".join(map(_plain_spaces, lines)))
     except (ValueError, RecursionError) as error:
         at = re.search(r"at line (\d+)", str(error))
         line = f" in {lines[int(at[1]) - 1][:80]!r}" if at else ""
@@ -70,6 +70,14 @@ def load_settings(given: PathLike | Mapping[str, Any] | None) -> Settings:
     except (ValueError, TypeError) as error:
         message = str(error) if str(path) in str(error) else f"{path}: {error}"
         raise ValueError(message) from None
+
+
+def _plain_spaces(line: str) -> str:
+    """Drop the no-break spaces that text copied from a web page has around a key."""
+    key, equals, value = line.partition("=")
+    if equals and key.strip().isidentifier():
+        return f"{key.strip()} = {value.strip()}"
+    return line
 
 
 def _checked(given: Mapping[str, Any], origin: PathLike) -> Settings:

@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 from mne_mrcp._utils._messages import listing, require
 from mne_mrcp.io._files import check_readable
@@ -98,7 +99,9 @@ def _from_table(path: Path) -> Entries:
             onsets=_beside(path, row["onsets"]),
             bads=_split(row["bads"]),
         )
-        entries.append((Key(*(row[name] for name in Key._fields)), run))
+        entries.append(
+            (Key(*(normalize("NFC", row[name]) for name in Key._fields)), run)
+        )
     return entries
 
 

@@ -27,6 +27,14 @@ from mne_mrcp.viz._study import fit_png
 
 # Warning filters, MNE's log level and the BLAS limit belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
+# The library's advice names its arguments, which a study has as settings.
+_IN_SETTINGS = {
+    "raise reject.": "raise [epochs] reject_uv.",
+    "raw.info['bads']": "[cleaning] bads",
+    "time_unit (--time-unit)": "[onsets] time_unit",
+    "trial_type (--events)": "[onsets] events",
+    "neighbors=[...]": "[laplacian] neighbors",
+}
 
 
 @dataclass(frozen=True)
@@ -82,7 +90,10 @@ def _recorded(facts: dict[str, Any], base: Path) -> Iterator[None]:
     """Turn warnings into ``facts["notes"]``, and an error into ``facts["error"]``."""
 
     def plain(message: object) -> str:
-        return " ".join(str(message).replace(f"{base}{os.sep}", "").split())
+        text = " ".join(str(message).replace(f"{base}{os.sep}", "").split())
+        for theirs, ours in _IN_SETTINGS.items():
+            text = text.replace(theirs, ours)
+        return text
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -36,6 +36,7 @@ def plot_bland_altman(
     suffix = f" ({literal(unit)})" if unit else ""
     ax.set_xlabel(f"Mean of the two{suffix}")
     ax.set_ylabel(f"Second − first{suffix}")
+    ax.locator_params(axis="x", nbins=5)
     ax.margins(0.08, 0.1)
     ax.spines[["top", "right"]].set_visible(False)
     return finish(fig, show)

@@ -119,7 +119,10 @@ class ReviewWindow:
         page = self._pages[self._index]
         self._ax.clear()
         plot_fit(page.fit, axes=self._ax, show=False)
-        self._ax.set_autoscale_on(False)
+        low, high = self._ax.get_ylim()
+        self._ax.set_ylim(low, high + 0.12 * (high - low))  # room for the lines' names
+        if self.fig.canvas.toolbar is not None:
+            self.fig.canvas.toolbar.update()  # forget the last fit's zoom
         self._handles = [
             (
                 self._ax.axvline(0, color=color, linewidth=2),

@@ -43,7 +43,7 @@ def fit_png(fit: MRCPFit, labels: ManualLabels | None = None) -> bytes:
     from matplotlib.figure import Figure
 
     fig = Figure(figsize=(7.0, 3.6))
-    ax = fig.add_axes((0.1, 0.135, 0.88, 0.76))
+    ax = fig.add_axes((0.12, 0.135, 0.865, 0.76))
     plot_fit(fit, axes=ax, show=False)
     if labels is not None:
         for time, color in zip(

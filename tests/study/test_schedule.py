@@ -86,3 +86,15 @@ def test_killed_again_and_again_it_ends_with_the_same_tables(
     subprocess.run(command(files, out, *flags), check=True, capture_output=True)
     assert tables(out) == tables(tmp_path / "whole")
     assert not list(out.rglob(".partial-*"))
+
+
+def test_a_worker_that_dies_is_one_clear_error(files, tmp_path):
+    psutil = pytest.importorskip("psutil")
+    arguments = command(files, tmp_path / "out", "--n-jobs", "2")
+    with psutil.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not list(tmp_path.glob("out/.cache/*.npz")):
+            time.sleep(0.01)
+        max(process.children(), key=lambda child: child.memory_info().rss).kill()
+        errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 1
+    assert "A worker process died" in errors and "Traceback" not in errors

@@ -100,3 +100,8 @@ def test_fuzz_values(option, value):
         assert any(word in str(error) for word in (key, "bounds", "Cut epochs"))
     else:
         assert load_settings(tomllib.loads(as_toml(found))) == found
+
+
+def test_as_copied_from_a_web_page(path):
+    path.write_text(TEXT.replace(" ", "\xa0"), encoding="utf-8")
+    assert load_settings(path) == load_settings(tomllib.loads(TEXT))

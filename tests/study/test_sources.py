@@ -42,13 +42,14 @@ def test_runs_are_pooled_and_ordered(design):
     [
         CLEAN.replace(",", ";").encode("utf-8-sig"),
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.replace(",Zoë", ",Zoe\u0308"),
         CLEAN.replace("/", "\\").encode("cp1252"),
         f"Our study\n\n{CLEAN.replace(',', ' , ')}\n,,,\n",
         CLEAN.replace("file,participant,session", "File Name,SUBJECT,Visit"),
         CLEAN.replace("condition", "condition,age").replace("walk", "walk,61"),
         "\n".join([CLEAN.split()[0], *CLEAN.split()[:0:-1]]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_ordinary_files(design, content):
     assert list(design(content).items()) == list(design(CLEAN).items())
@@ -61,13 +62,14 @@ def test_ordinary_files(design, content):
         (CLEAN.replace("condition", "conditon"), "Rename it to 'condition'"),
         (CLEAN.replace("post", ""), "line 2: the session is empty"),
         (CLEAN.replace("post", "Pre"), "'Pre' and 'pre' differ only"),
+        (CLEAN.replace("walk", "Walk.", 1), "differ only"),
         (CLEAN.replace("Zoë,", "sub-01,"), "differ only"),
         (CLEAN.replace("z.edf", "y.edf"), "listed twice"),
         (CLEAN.replace("post", "p" * 201), "at most 200"),
         (CLEAN.split()[0], "lists no file"),
         (CLEAN + " " * 20_000_000, "over the limit"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_files(design, text, message):
     with pytest.raises(ValueError, match=message):
