@@ -14,8 +14,11 @@ from mne_mrcp.io._table import read_table
 from mne_mrcp.study._design import Run
 
 _MAX_SIDECAR = 10_000_000
-# What mne-bids says about files that a study does not need.
-_IRRELEVANT = re.compile("participants|Unable to map|Did not find any|unit for channel")
+# What mne-bids says about files that a study does not need, and about its lock files,
+# which a read-only data set forbids and a killed run may leave.
+_IRRELEVANT = re.compile(
+    "participants|Unable to map|Did not find any|unit for channel|without a lock"
+)
 
 
 def open_run(run: Run, center: str) -> tuple[Any, dict[str, Any]]:

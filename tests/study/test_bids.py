@@ -60,6 +60,14 @@ def test_bids_equals_a_table_and_its_sidecars_count(run, root, tmp_path):
         assert any(words in text for text in study.warnings)
 
 
+def test_a_lock_that_a_killed_run_left_changes_nothing(run, root, monkeypatch):
+    monkeypatch.setattr("mne_bids._fileio.DEFAULT_LOCK_TIMEOUT", 0.01, raising=False)
+    sidecar = part(root, "01", "pre", 1, "eeg.json")
+    sidecar.with_suffix(".json.lock").touch()
+    study = run(root, onsets=EVENTS, input={"exclude": "02", "sessions": "pre"})
+    assert study.runs["trials_kept"].tolist() == [6, 6] and not study.warnings
+
+
 @pytest.mark.slow
 def test_a_planted_change_in_22_people_is_recovered(run, tmp_path):
     truth = simulate_study(tmp_path / "bids", change={"late": 4e-6}, random_state=7)
