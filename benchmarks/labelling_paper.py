@@ -100,7 +100,7 @@ def main(count):
     copies = [simulate_copy(fit, random_state=seed)[0].data[0] for seed in range(100)]
     cosines = [cosine_similarity(fit.data[early], copy[early]) for copy in copies]
     print(
-        f"\nSet III, 100 copies of the one public average: cosine {np.mean(cosines):.3f} "
+        f"\nSet III, 100 copies of the public average: cosine {np.mean(cosines):.3f} "
         f"± {np.std(cosines):.3f} (paper, 42 averages: 0.918 ± 0.078)"
     )
 

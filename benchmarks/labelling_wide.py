@@ -103,6 +103,10 @@ def main(count):
     show("Coverage of amplitudes and slopes", coverage)
     first = core[(core.feature == "bp1_onset") & (core.method != "constant")]
     first = first.assign(failed=first.value.isna()).groupby("method")
+    harder = rows[(rows.method == "bayes") & (rows.feature == "pn_time") & ~rows.core]
+    show(
+        "Share of the harder cases refused", harder.groupby("cell")[["refused"]].mean()
+    )
     show("Share failed, and refused as no_mrcp", first[["failed", "refused"]].mean())
 
 

@@ -112,7 +112,7 @@ def pick_channels(info: Any, picks: Any) -> list[int]:
         raise TypeError(f"picks must be channel names or indices, not {picks!r}.")
     if len(items) == 0:
         raise ValueError("picks is empty. Name at least one channel.")
-    names = []
+    names: list[Any] = []
     for item in items:
         if isinstance(item, int | np.integer) and not isinstance(item, bool):
             if not -len(ch_names) <= item < len(ch_names):

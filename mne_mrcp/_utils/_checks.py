@@ -83,7 +83,7 @@ def check_finite(data: Array, ch_names: Sequence[str], times: Array) -> None:
         *trial, channel, sample = np.unravel_index(finite.argmin(), data.shape)
         where = f" of trial {trial[0]}" if trial else ""
         raise ValueError(
-            f"Channel {ch_names[channel]!r} is NaN or infinite at "
+            f"Channel {ch_names[int(channel)]!r} is NaN or infinite at "
             f"{times[sample]:.3f} s{where}. Drop that trial or channel, or mark the "
             "span as BAD in the raw recording."
         )

@@ -55,9 +55,8 @@ def run(args: argparse.Namespace) -> int:
     fit = _label.label(raw, steps, "Simulated recording")
     weights = laplacian_weights(list(truth.topography))
     gain = sum(weight * truth.topography[name] for name, weight in weights.items())
-    print(
-        f"\nThe labels beside the simulated truth, after the Laplacian\n{'label':>25}{'truth':>9}"
-    )
+    print("\nThe labels beside the simulated truth, after the Laplacian")
+    print(f"{'label':>25}{'truth':>9}")
     for name, words in FEATURES.items():
         unit, factor = display_unit(name, fit.unit)
         true = getattr(truth.mrcps["planned"], name) * (1 if unit == "s" else gain)

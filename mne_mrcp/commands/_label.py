@@ -28,7 +28,7 @@ from mne_mrcp.viz._report import add_figure, add_fit, new_report, save_report
 
 _OUTPUTS = ("features.tsv", "fit.json", "report.html")
 _RAW_ONLY = ("emg", "events", "onsets", "l_freq", "reject")
-_RAW_DEFAULTS = {"l_freq": 0.05, "h_freq": 5.0, "reject": 125.0}
+_RAW_DEFAULTS: dict[str, Any] = {"l_freq": 0.05, "h_freq": 5.0, "reject": 125.0}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

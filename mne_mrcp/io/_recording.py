@@ -56,7 +56,8 @@ def read_recording(fname: PathLike, *, condition: str | None = None) -> Any:
     messages = [str(item.message) for item in caught if item.category is RuntimeWarning]
     if _is_truncated(path, messages):
         raise ValueError(
-            f"{path} is truncated: it is shorter than its header says. Copy it again."
+            f"{path} is truncated: it is shorter than its header or markers say. Copy "
+            "it again."
         )
     for message in dict.fromkeys(messages):
         if "naming conventions" not in message:
@@ -95,6 +96,11 @@ def _read(path: Path) -> Any:
 def _is_truncated(path: Path, messages: list[str]) -> bool:
     if any("Invalid tag" in message for message in messages):
         return True
+    if path.suffix.lower() == ".vhdr":
+        # Its header gives no length, but markers past the end tell. One may be the
+        # mark that a recorder sets as it stops.
+        counts = re.findall(r"Omitted (\d+) annotation", " ".join(messages))
+        return any(int(count) > 1 for count in counts)
     if any("Number of records from the header" in message for message in messages):
         with path.open("rb") as file:
             # A recorder that was never stopped leaves -1 as the count of records.

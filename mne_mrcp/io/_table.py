@@ -179,7 +179,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 def _find_header(text: str, keys: set[str]) -> tuple[str, int] | None:
     """Give the delimiter, and the number of rows before the one that names a key."""
-    found = []
+    found: list[tuple[bool, bool, int, str, int]] = []
     # NUL is never in the text: it stands for a table of one column.
     for delimiter in "\t;,| \0":
         rows: list[list[str]] = []
@@ -211,7 +211,8 @@ def _find_bare_numbers(text: str) -> str | None:
             rows = [cells for _, cells in islice(_rows(text, delimiter), 50)]
         except csv.Error:
             continue
-        if rows and all(_NUMBER.fullmatch(cell) for row in rows for cell in row):
+        splits = any(len(row) > 1 for row in rows) or delimiter == ","
+        if splits and rows and all(_NUMBER.fullmatch(c) for row in rows for c in row):
             return delimiter
     return None
 

@@ -1,7 +1,8 @@
 """The Bayesian method: average over every landmark and shape that fits the data.
 
 PN is found first, from the stretch around the deepest minimum. The onsets are then
-found from all that precedes it and the start of the recovery. Both are uniform within their bounds beforehand.
+found from all that precedes it and the start of the recovery. All three are
+uniform within their bounds beforehand.
 """
 
 import numpy as np
@@ -114,17 +115,16 @@ def _draw_onsets(
 
     pair, top = np.indices((one.size, peaks.size)).reshape(2, -1)
     recovery = recovery_covariance(t, pn_time)
-    grids = [
-        Grid(
-            form.early(t, ones[one, None], twos[two, None], pn_time),
-            form.late(t, twos[:, None, None], peaks[:, None]).reshape(-1, t.size),
-            pair,
-            two[pair] * peaks.size + top,
-            form.weight,
-            0.0 if form.shape == "bell" else recovery,
+    grids = []
+    for form in FORMS:
+        blur = form.blur(t)
+        early = form.early(t, ones[one, None], twos[two, None], pn_time)
+        late = form.late(t, twos[:, None, None], peaks[:, None]).reshape(-1, t.size)
+        free = 0.0 if form.shape == "bell" else blur @ recovery @ blur
+        rows_of_late = two[pair] * peaks.size + top
+        grids.append(
+            Grid(early @ blur, late @ blur, pair, rows_of_late, form.weight, free)
         )
-        for form in FORMS
-    ]
     draws = sample_posterior(grids, t, mean, trials, _N_DRAWS, rng)
     pair, top = pair[draws.model], peaks[top[draws.model]]
     bp1 = ones[one[pair]] + one_step * (rng.random(_N_DRAWS) - 0.5)
@@ -138,6 +138,7 @@ def _draw_onsets(
         x, (a, b) = at[own], draws.sizes[own].T[:, :, None]
         curves[own] = a * form.early(x, x[:, :1], x[:, 1:2], pn_time)
         curves[own] += b * form.late(x, x[:, 1:2], x[:, 2:3])
+        curves[own, 3:] = curves[own, 3:] @ form.blur(t)
     # The level is that of the signal before BP1, as in the other methods.
     rest = t <= np.maximum(bp1, t[0])[:, None]
     rest = rest / rest.sum(axis=1, keepdims=True)

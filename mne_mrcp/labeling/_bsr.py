@@ -147,7 +147,7 @@ def _search(lines: Lines, first: Array, second: Array) -> Breaks:
         )
         bound = bound[rows].compress(columns, axis=1)
         _raise_bounds(bound, lines, pair, (first, second), (head, tail))
-        # Next come the most promising pair and a spread of the rest, or all that remain.
+        # Next come the most promising pair and a spread of the rest, or all of few.
         open_ = np.flatnonzero(bound < best[0])
         if open_.size > _BATCH * 4:
             open_ = np.r_[bound.argmin(), open_[:: open_.size // _BATCH]]

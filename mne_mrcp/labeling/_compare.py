@@ -42,7 +42,8 @@ def compare_mrcp(
     import pandas as pd
 
     bayes = options.get("method") == "bayes"
-    settings = Settings(**({"n_boot": 0 if bayes else 500} | options))
+    options.setdefault("n_boot", 0 if bayes else 500)
+    settings = Settings(**options)
     if not (bayes or settings.n_boot):
         raise ValueError("An interval needs n_boot of 20 or more, or method='bayes'.")
     waves = unwrap(before, picks), unwrap(after, picks)

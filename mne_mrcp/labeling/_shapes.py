@@ -18,6 +18,7 @@ class Form:
     shape: float | str
     weight: float
     held: bool = False
+    jitter: float = 0.0  # s: the SD of the latency across trials, which rounds corners
 
     def early(self, t: Array, bp1: Array, bp2: Array, pn: float) -> Array:
         """Give the early part."""
@@ -32,6 +33,16 @@ class Form:
             return np.asarray(-np.exp(-4.5 * ((t - pn) / (pn - bp2)) ** 2))
         return -self._rise(np.minimum((t - bp2) / (pn - bp2), 1))
 
+    def blur(self, t: Array) -> Array:
+        """Give the symmetric matrix that averages a curve at ``t`` over the jitter."""
+        from scipy.ndimage import gaussian_filter1d
+
+        if not self.jitter:
+            return np.eye(t.size)
+        return np.asarray(
+            gaussian_filter1d(np.eye(t.size), self.jitter / (t[1] - t[0]))
+        )
+
     def _rise(self, x: Array) -> Array:
         if self.shape == "cosine":
             return np.asarray(1 - np.cos(np.pi * np.clip(x, 0, 1))) / 2
@@ -41,7 +52,9 @@ class Form:
 #: Straight lines, the published definition of the onsets, weigh most beforehand. The
 #: bells weigh little, as they also claim that the recovery mirrors the fall.
 FORMS = (
-    Form(1.0, weight=6),
+    Form(1.0, weight=4),
+    Form(1.0, weight=2, jitter=0.05),
+    Form(1.0, weight=1, jitter=0.1),
     Form(1.25, weight=2),
     Form(1.5, weight=2),
     Form(1.5, weight=1, held=True),

@@ -17,6 +17,7 @@ from mne_mrcp.labeling._noise import (
 from mne_mrcp.labeling._settings import Windows, indices_in
 
 _DRAWS = 1999  # of the null distribution, from a fixed seed
+_MIN_RESAMPLED = 12  # with fewer trials, a bootstrap of t has almost no power
 
 
 def p_of_noise(
@@ -33,10 +34,10 @@ def p_of_noise(
         seen = _likelihood_ratio(((y - y.mean()) / np.ptp(y))[None], filters, log_dets)[
             0
         ]
-    else:
-        rows = bin_means(trials, span, width) / np.ptp(y)
-        seen, null = _sign_flip_test(t, rows, windows.pn_window)
-    return float((1 + np.sum(null >= seen - 1e-9)) / (1 + null.size))
+        return _p_value(seen, null)
+    return _trials_test(
+        t, bin_means(trials, span, width) / np.ptp(y), windows.pn_window
+    )
 
 
 def _bank(t: Array, pn_window: tuple[float, float]) -> Array:
@@ -55,19 +56,28 @@ def _unit_rows(rows: Array) -> Array:
     return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300))
 
 
-def _sign_flip_test(
-    t: Array, rows: Array, pn_window: tuple[float, float]
-) -> tuple[float, Array]:
-    """Give the largest matched-filter t of the trials, and of trials with random signs.
+def _trials_test(t: Array, rows: Array, pn_window: tuple[float, float]) -> float:
+    """Test the largest matched-filter t of the trials twice, and give the larger p.
 
     The filters come from second moments about zero, which a flip of sign leaves as
-    they are, so the test is exact for any noise that is symmetric.
+    they are, so random signs give an exact test for symmetric noise. Artefacts make
+    EEG skewed, which a bootstrap of the centred trials allows for.
     """
-    covariance = fit_covariance(t, rows)
-    whiten, _ = whitener(covariance, np.column_stack([t**0, t]))
+    whiten, _ = whitener(fit_covariance(t, rows), np.column_stack([t**0, t]))
     scores = _unit_rows(_bank(t, pn_window) @ whiten.T @ whiten @ rows.T)
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), _DRAWS))
-    return float(np.abs(scores.sum(axis=1)).max()), np.abs(scores @ signs).max(axis=0)
+    seen, count = np.abs(scores.sum(axis=1)).max(), len(rows)
+    rng = np.random.default_rng(0)
+    flipped = np.abs(scores @ rng.choice([-1.0, 1.0], (count, _DRAWS))).max(axis=0)
+    if count < _MIN_RESAMPLED:
+        return _p_value(seen, flipped)
+    centred = scores - scores.mean(axis=1, keepdims=True)
+    weights = rng.multinomial(count, np.full(count, 1 / count), _DRAWS).T.astype(float)
+    resampled = np.abs(centred @ weights) / np.sqrt(centred**2 @ weights + 1e-12)
+    return max(_p_value(seen, flipped), _p_value(seen, resampled.max(axis=0)))
+
+
+def _p_value(seen: float, null: Array) -> float:
+    return float((1 + np.sum(null >= seen - 1e-9)) / (1 + null.size))
 
 
 @lru_cache(maxsize=8)
@@ -108,7 +118,7 @@ def is_inverted(times: Array, signal: Array, windows: Windows) -> bool:
     """
     from scipy.ndimage import uniform_filter1d
 
-    rest_until = max(np.mean(windows.bp1_bounds), windows.tmin + 0.1)
+    rest_until = max(sum(windows.bp1_bounds) / 2, windows.tmin + 0.1)
     rest = signal[indices_in(times, windows.tmin, rest_until)].mean()
     smooth = uniform_filter1d(signal - rest, samples_per(0.2, times))
     near = smooth[indices_in(times, *windows.pn_window)]

@@ -176,7 +176,8 @@ def _filtered_copy(
 
     # Only MNE's own filter may record a band in an Info, so run it on a few zeros.
     stub = mne.io.RawArray(np.zeros((len(chosen), 16)), info, verbose="error")
-    stub.filter(l_freq, h_freq, picks="all", method="iir", verbose="error")
+    if l_freq is not None or h_freq is not None:
+        stub.filter(l_freq, h_freq, picks="all", method="iir", verbose="error")
     out = mne.io.RawArray(data, stub.info, raw.first_samp, verbose="error")
     starts, stops = (np.array([cut[i] for cut in cuts], float) / sfreq for i in (0, 1))
     marks = [text if _is_mark(text) else f"BAD {text}" for *_, text in cuts]

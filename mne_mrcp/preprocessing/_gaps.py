@@ -14,11 +14,11 @@ Gaps = list[tuple[int, int, str]]
 def nan_gaps(data: Array, ch_names: Sequence[str], sfreq: float) -> Gaps:
     """Give the spans where any of (channels, times) is not finite, and warn."""
     broken = ~np.isfinite(data)
-    runs = runs_of(broken.any(axis=0))
+    runs = runs_of(np.asarray(broken.any(axis=0)))
     if len(runs):
         first = runs[0, 0]
         warn(
-            f"Channel {ch_names[broken[:, first].argmax()]!r} is NaN or infinite at "
+            f"Channel {ch_names[int(broken[:, first].argmax())]!r} is NaN or infinite at "
             f"{first / sfreq:.3f} s. All {len(runs)} such stretch(es) are left out."
         )
     return [(start, stop, "BAD_nan") for start, stop in runs.tolist()]

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from mne_mrcp.labeling import compare_mrcp
+from mne_mrcp.labeling._noise import fit_covariance, smooth_kernel
+from mne_mrcp.labeling._posterior import Grid, _Fits
+from mne_mrcp.labeling._settings import Settings, resolve_windows
+from mne_mrcp.labeling._verdict import p_of_noise
+from mne_mrcp.simulation import SimulatedMRCP, simulate_epochs
+
+pytestmark = pytest.mark.filterwarnings("ignore:The fit.* is flagged")
+TIMES = ("bp1_onset", "bp2_onset", "pn_time")
+
+
+def test_the_evidence_equals_a_dense_gaussian_density():
+    rng, t = np.random.default_rng(0), np.arange(30) / 10
+    first, second = rng.standard_normal((2, 3, 30))
+    noise = 1e-2 * (smooth_kernel(t, 0.3) + np.eye(30))
+    y = 0.7 * first[0] + 0.9 * second[0] + 5
+    first, second = first[0] + 0.05 * first, second[0] + 0.05 * second
+    i, j = np.indices((3, 3)).reshape(2, -1)
+    ours = _Fits(Grid(first, second, i, j), y, noise).log_posterior()
+    d = np.diff(np.eye(30), axis=0)  # differences, which the offset leaves alone
+    dense = [
+        stats.multivariate_normal(
+            cov=d @ (noise + np.outer(a, a) + np.outer(b, b)) @ d.T
+        ).logpdf(d @ y)
+        for a, b in zip(first[i], second[j], strict=True)
+    ]
+    assert ours - ours[0] == pytest.approx(dense - dense[0], abs=1e-6)
+
+
+def test_the_noise_model_finds_a_known_covariance_through_a_baseline():
+    t = np.arange(60) / 20
+    true = np.exp(-np.abs(t - t[:, None]) / 0.4)
+    rows = np.random.default_rng(0).multivariate_normal(0 * t, true, 400)
+    found = fit_covariance(t, rows - rows[:, :5].mean(axis=1, keepdims=True))
+    assert (found[0, 0] - found[0, 1:]) == pytest.approx(1 - true[0, 1:], rel=0.2)
+
+
+def test_bayes_beats_bsr_and_a_constant_and_covers_the_truth():
+    rng, rows = np.random.default_rng(5), []
+    for shape in ["ramp", "power", "gaussian", "exponential"] * 10:
+        true = rng.uniform([-2.3, -0.8, -0.1], [-1.2, -0.3, 0.2])
+        truth = SimulatedMRCP(**dict(zip(TIMES, true, strict=True)), shape=shape)
+        epochs, _ = simulate_epochs(truth, sfreq=100, noise_rms=4e-6, random_state=rng)
+        fit = epochs.fit_mrcp(method="bayes")
+        guesses = np.array([fit.bp1_onset, epochs.fit_mrcp().bp1_onset, -1.75])
+        low, high = np.array([fit.ci[name] for name in TIMES]).T
+        rows.append([*(guesses - true[0]) ** 2, *((low <= true) & (true <= high))])
+    bayes, bsr, constant, *coverage = np.mean(rows, axis=0)
+    assert bayes < min(bsr, constant, 0.27**2) and min(coverage) >= 0.85
+
+
+def test_bayes_is_deterministic_and_narrows_with_the_noise():
+    noisy, quiet = (simulate_epochs(noise_rms=rms)[0] for rms in (8e-6, 1e-6))
+    fit = noisy.fit_mrcp(method="bayes")
+    assert fit.ci == noisy.fit_mrcp(method="bayes", random_state=7).ci
+    width = np.ptp(fit.ci["bp1_onset"])
+    assert np.ptp(quiet.fit_mrcp(method="bayes").ci["bp1_onset"]) < 0.7 * width
+    assert (
+        np.ptp(noisy.fit_mrcp(method="bayes", confidence=0.5).ci["bp1_onset"])
+        < width / 2
+    )
+
+
+def test_an_onset_that_is_not_there_is_flagged():
+    epochs, _ = simulate_epochs(SimulatedMRCP(early=0, late=12e-6))
+    assert "bp1_unconstrained" in epochs.fit_mrcp(method="bayes").flags
+
+
+@pytest.mark.parametrize("n_trials", [1, 2, 8])
+def test_few_or_identical_trials(n_trials):
+    epochs, truth = simulate_epochs(n_trials=n_trials, noise_rms=0)
+    fit = epochs.fit_mrcp(method="bayes")
+    assert fit.bp1_onset == pytest.approx(truth.bp1_onset, abs=0.15) and not fit.flags
+
+
+def test_the_bootstrap_is_seeded_and_agrees_with_the_standard_error():
+    sharp = SimulatedMRCP(late=60e-6, bp2_onset=-0.2)
+    epochs, _ = simulate_epochs(sharp, sfreq=50, noise_rms=4e-6)
+    fit = epochs.fit_mrcp(n_boot=300)
+    at_peak = epochs.get_data()[:, 0, epochs.time_as_index(fit.pn_time, True)[0]]
+    assert np.ptp(fit.ci["pn_amplitude"]) == pytest.approx(
+        3.92 * stats.sem(at_peak), rel=0.2
+    )
+    a, b, c = (epochs.fit_mrcp(n_boot=20, random_state=s).ci for s in (1, 1, 2))
+    assert a == b != c
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "mars"}, {"method": "bayes"}, {"solver": "pso"}]
+)
+def test_every_method_can_be_bootstrapped(options):
+    epochs, truth = simulate_epochs(sfreq=50, noise_rms=3e-6)
+    low, high = epochs.fit_mrcp(n_boot=20, **options).ci["bp2_onset"]
+    assert truth.bp2_onset - 0.25 < low < high < truth.bp2_onset + 0.25
+
+
+@pytest.mark.parametrize("with_trials", [True, False])
+def test_the_verdict_holds_its_level(with_trials):
+    passed = []
+    for seed in range(200):
+        nothing = SimulatedMRCP(early=0, late=0)
+        epochs, _ = simulate_epochs(nothing, n_trials=15, sfreq=20, random_state=seed)
+        trials, windows = (
+            epochs.get_data()[:, 0],
+            resolve_windows(Settings(), epochs.times),
+        )
+        given = trials if with_trials else None
+        passed.append(p_of_noise(epochs.times, trials.mean(0), given, windows) <= 0.05)
+    assert 0.01 <= np.mean(passed) <= 0.09
+
+
+@pytest.mark.parametrize("options", [{"n_boot": 60}, {"method": "bayes"}])
+def test_a_planted_change_is_found_and_no_other(options):
+    before, _ = simulate_epochs(sfreq=100, random_state=1)
+    after, _ = simulate_epochs(SimulatedMRCP(late=14e-6), sfreq=100, random_state=2)
+    table = compare_mrcp(before, after, **options).set_index("feature")
+    peak, onset = table.loc["pn_amplitude"], table.loc["bp1_onset"]
+    assert peak.ci_low < -5 < peak.ci_high < 0 and peak.unit == "uV"
+    assert peak.change == pytest.approx(peak.after - peak.before)
+    assert onset.ci_low < 0 < onset.ci_high
+    same = compare_mrcp(before, before, **options)
+    assert (
+        (same.change == 0).all()
+        and (same.ci_low < 0).all()
+        and (same.ci_high > 0).all()
+    )
