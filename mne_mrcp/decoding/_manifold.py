@@ -62,6 +62,9 @@ class _GraphProjection(TrialTransformer):
         objective, degrees = self._matrices(neighbor_graph(points, n_neighbors), index)
         values, vectors = solve_projection(points, objective, degrees, reg)
         components = vectors[:n_components] @ axes
+        # Unit length keeps the data's own distances. Unit variance would weigh the
+        # weakest directions, mostly noise, as much as the MRCP's.
+        components /= np.linalg.norm(components, axis=1, keepdims=True)
         self.components_ = components * fix_signs(components)
         self.eigenvalues_ = values[:n_components].copy()
 
@@ -99,7 +102,7 @@ class LSDA(_GraphProjection):
     Attributes
     ----------
     components_ : array, shape (n_components, n_channels * n_times)
-        The projection, best first.
+        The projection, best first. Each row has unit length.
     eigenvalues_ : array, shape (n_components,)
         The eigenvalue of each component.
     mean_ : array, shape (n_channels * n_times,)
@@ -158,7 +161,7 @@ class LPP(_GraphProjection):
     Attributes
     ----------
     components_ : array, shape (n_components, n_channels * n_times)
-        The projection, best first.
+        The projection, best first. Each row has unit length.
     eigenvalues_ : array, shape (n_components,)
         The correlation of each component between neighbours, which is one minus its
         eigenvalue for the graph Laplacian.

@@ -52,7 +52,9 @@ def test_lsda_solves_equation_4(seed, k, alpha, n_classes):
     assert_allclose(lsda.eigenvalues_, values[::-1][:3], atol=1e-9)
     assert_same_directions(lsda.components_, A[::-1][:3])
     Y = lsda.transform(rows)
-    assert_allclose(Y.T @ Dw @ Y / Dw.sum(), np.eye(3), atol=1e-9)
+    gram = Y.T @ Dw @ Y
+    assert_allclose(gram, np.diag(gram.diagonal()), atol=1e-7)
+    assert_allclose(np.linalg.norm(lsda.components_, axis=1), 1)
 
 
 @given(st.integers(0, 999), st.integers(1, 12))
