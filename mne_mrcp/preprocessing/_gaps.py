@@ -17,8 +17,9 @@ def nan_gaps(data: Array, ch_names: Sequence[str], sfreq: float) -> Gaps:
     runs = runs_of(np.asarray(broken.any(axis=0)))
     if len(runs):
         first = runs[0, 0]
+        name = ch_names[int(broken[:, first].argmax())]
         warn(
-            f"Channel {ch_names[int(broken[:, first].argmax())]!r} is NaN or infinite at "
+            f"Channel {name!r} is NaN or infinite at "
             f"{first / sfreq:.3f} s. All {len(runs)} such stretch(es) are left out."
         )
     return [(start, stop, "BAD_nan") for start, stop in runs.tolist()]

@@ -1,0 +1,81 @@
+"""Sphinx settings. The site builds offline when MNE_MRCP_DATA is set."""
+
+import os
+
+from docutils import nodes
+from docutils.parsers.rst import Directive
+
+import mne_mrcp
+from mne_mrcp.commands._main import build_parser
+from mne_mrcp.labeling._flags import FLAGS
+
+project, author = "mne-mrcp", "The mne-mrcp developers"
+copyright = "2026, the mne-mrcp developers"
+release = mne_mrcp.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "parts"]
+templates_path = ["_templates"]
+default_role = "literal"
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+suppress_warnings = ["config.cache"]
+
+html_theme = "pydata_sphinx_theme"
+html_title = "mne-mrcp"
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+
+_SECTIONS = ["labelling", "decoding", "detection", "study"]
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "auto_examples",
+    "subsection_order": [f"../examples/{name}" for name in _SECTIONS],
+    "nested_sections": False,
+    "download_all_examples": False,
+    "abort_on_example_error": True,
+    "write_computation_times": False,
+}
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["COLUMNS"] = "88"
+
+
+class CommandHelp(Directive):
+    """Show a verb's ``--help``, so that the page cannot fall behind the command."""
+
+    required_arguments = 1
+
+    def run(self):
+        """Make the block."""
+        (verb,) = self.arguments
+        parsers = build_parser()._subparsers._group_actions[0].choices
+        text = parsers[verb].format_help()
+        return [nodes.literal_block(text, text, language="text")]
+
+
+class FlagList(Directive):
+    """List each flag with its advice."""
+
+    def run(self):
+        """Make the list."""
+        items = [
+            nodes.definition_list_item(
+                "",
+                nodes.term("", "", nodes.literal(text=flag)),
+                nodes.definition("", nodes.paragraph(text=advice)),
+            )
+            for flag, advice in FLAGS.items()
+        ]
+        return [nodes.definition_list("", *items)]
+
+
+def setup(app):
+    """Add the directives."""
+    app.add_directive("command-help", CommandHelp)
+    app.add_directive("flag-list", FlagList)

@@ -1,0 +1,65 @@
+"""The manual's code runs, and its API pages list just the public names."""
+
+import importlib
+import re
+import shlex
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import mne_mrcp
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "doc" / "guide").glob("*.rst"))]
+BLOCK = re.compile(
+    r"^```(python|console)\n((?s:.*?))^```"
+    r"|^\.\. code-block:: (python|console)\n((?:\n| {3}.*\n)+)",
+    re.M,
+)
+
+
+def script_of(page):
+    """Join a page's Python, and its ``$ mne-mrcp`` lines, into one program."""
+    steps = []
+    for groups in BLOCK.findall(page.read_text("utf-8")):
+        language, code = groups[:2] if groups[0] else groups[2:]
+        if language == "python":
+            steps.append(textwrap.dedent(code))
+            continue
+        for line in re.findall(r"\$ mne-mrcp (.*)", code.replace("\\\n", "")):
+            arguments = shlex.split(line, comments=True)
+            steps.append(f"assert _main({arguments!r}) == 0, {line!r}")
+    return (
+        "\n".join(["from mne_mrcp.commands import main as _main", *steps])
+        if steps
+        else ""
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", filter(script_of, PAGES), ids=lambda page: page.name)
+def test_the_code_of_each_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.setenv("PYTHONUTF8", "1")
+    command = [sys.executable, "-c", script_of(page)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_api_pages_list_every_public_name():
+    text = "\n".join(p.read_text("utf-8") for p in (ROOT / "doc" / "api").glob("*.rst"))
+    listed = set(re.findall(r"^ {3}(?:\w+\.)*(\w+)$", text, re.M))
+    packages = [path.parent.name for path in (ROOT / "mne_mrcp").glob("*/__init__.pyi")]
+    public = set(mne_mrcp.__all__) - {*packages, "__version__"}
+    for package in packages:
+        module = importlib.import_module(f"mne_mrcp.{package}")
+        assert all(getattr(module, name).__doc__ for name in module.__all__)
+        public |= set(module.__all__)
+    assert listed == public
+
+
+def test_the_citation_has_the_current_version():
+    assert f"\nversion: {mne_mrcp.__version__}\n" in (ROOT / "CITATION.cff").read_text()
