@@ -76,7 +76,9 @@ def dorsiflexion(raw):
     for name, detector in detectors().items():
         score, seconds = timed(cross_validate_detector, detector, raw, "movement")
         interval = "{:.0f} to {:.0f}".format(*100 * np.array(score.tpr_ci))
-        rows.append({"detector": name, **row(score), "95 %": interval, "s": seconds})
+        # The stored onsets lie up to 0.2 s after the first muscle activity.
+        more = {"before -0.2 s": (score.latencies < -0.2).sum(), "95 %": interval}
+        rows.append({"detector": name, **row(score), **more, "s": seconds})
     show("Dorsiflexions, 5 blocks, budget 1 a minute", rows, 2)
     for name, method in PAPERS.items():
         detector = ContinuousDetector.from_paper(method)

@@ -1,5 +1,6 @@
 """The time of a push, the speed of replay, and memory over ten hours."""
 
+import gc
 import tempfile
 import tracemalloc
 from pathlib import Path
@@ -54,6 +55,7 @@ def ten_hours(detector):
         chunk = data[:, at % 150_000 :][:, :250]
         n_found += stream.push(chunk, (at + np.arange(250)) / 250).size
         if second + 1 in (3600, 18_000, 36_000):
+            gc.collect()
             held = tracemalloc.get_traced_memory()[0] / 1e3
             rows.append({"hours": (second + 1) / 3600, "kB": held, "found": n_found})
     tracemalloc.stop()
