@@ -4,6 +4,7 @@ import os
 
 from docutils import nodes
 from docutils.parsers.rst import Directive
+from docutils.utils.math.latex2mathml import tex2mathml
 
 import mne_mrcp
 from mne_mrcp.commands._main import build_parser
@@ -16,7 +17,6 @@ release = mne_mrcp.__version__
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
-    "sphinx.ext.mathjax",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
@@ -28,6 +28,7 @@ numpydoc_show_class_members = False
 suppress_warnings = ["config.cache"]
 
 html_theme = "pydata_sphinx_theme"
+html_math_renderer = "mathml"
 html_title = "mne-mrcp"
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
@@ -75,7 +76,15 @@ class FlagList(Directive):
         return [nodes.definition_list("", *items)]
 
 
+def _write_mathml(writer, node):
+    """Write an equation as MathML, which browsers show with no script or network."""
+    block = isinstance(node, nodes.math_block)
+    writer.body.append(tex2mathml(node.astext(), as_block=block))
+    raise nodes.SkipNode
+
+
 def setup(app):
-    """Add the directives."""
+    """Add the directives, and the writer of equations."""
+    app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))
     app.add_directive("command-help", CommandHelp)
     app.add_directive("flag-list", FlagList)

@@ -40,7 +40,9 @@ def script_of(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", filter(script_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*filter(script_of, PAGES)], ids=lambda page: page.name
+)
 def test_the_code_of_each_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.setenv("PYTHONUTF8", "1")

@@ -52,5 +52,6 @@ for row, (name, guess) in zip(
         error = rmse((table[name] - true).dropna())
         ax.set_title(f"{method}: RMSE {error:.2f} s", fontsize="medium")
         ax.set_xlabel(f"True {name[:3].upper()} (s)")
+        ax.locator_params(axis="x", nbins=4)
     row[0].set_ylabel(f"Label (s)\nconstant guess: RMSE {rmse(guess - true):.2f} s")
 plt.show()

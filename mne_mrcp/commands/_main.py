@@ -65,6 +65,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         print(f"Error: {str(error) or type(error).__name__}", file=sys.stderr)
         return 1
+    except Exception as error:
+        if args.verbose:
+            raise
+        print(
+            f"Error: {type(error).__name__}: {error}. Check that the input is whole. "
+            "To see where this arose, run again with --verbose.",
+            file=sys.stderr,
+        )
+        return 1
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return 130

@@ -176,4 +176,6 @@ def _flags(name: str, draws: Array, low: float, high: float) -> list[str]:
     first, median, last = (np.quantile(draws, [0.025, 0.5, 0.975]) - low) / (high - low)
     if last - first > 0.9:
         return [f"{name}_unconstrained"]
-    return [f"{name}_at_bound"] if min(median, 1 - median) < 0.05 else []
+    # A pile is steeper than a half bell with its top on the bound, whose ratio is 0.3.
+    piled = min(median / last, (1 - median) / (1 - first)) < 0.27
+    return [f"{name}_at_bound"] if piled else []

@@ -21,9 +21,9 @@ FLAGS = {
     "needs_low_pass": "Fast noise distorts PN's time and amplitude: pass h_freq=5.",
     "pn_at_bound": "The signal is lower at an end of pn_window than at PN: look at the "
     "plot, and widen the window or remove the drift.",
-    "bp1_at_bound": "BP1 lies on an end of bp1_bounds, so the true onset may lie "
+    "bp1_at_bound": "BP1 lies at an end of bp1_bounds, so the true onset may lie "
     "beyond it: widen the bounds, or report it as a limit.",
-    "bp2_at_bound": "BP2 lies on an end of bp2_bounds, so the true onset may lie "
+    "bp2_at_bound": "BP2 lies at an end of bp2_bounds, so the true onset may lie "
     "beyond it: widen the bounds, or report it as a limit.",
     "bp1_unconstrained": "The data hardly narrows BP1 within its bounds: report its "
     "interval, not its value, or record more trials.",

@@ -40,6 +40,12 @@ class MRCPFit:
         empty unless the method was ``"bayes"`` or a bootstrap was asked for.
     flags : tuple of str
         Reasons to doubt the fit; empty for a sound one. See :ref:`flags`.
+    advice : dict of str to str
+        What each of those flags means, and what to do about it.
+    rmse : float
+        The fit error: the RMS of the signal about the model, in ``unit``.
+    snr : float
+        10 log10 of PN's depth over the SD of the signal before BP1, in dB.
     p_value : float
         How often noise alone would look this much like an MRCP of either polarity.
     method : str

@@ -92,6 +92,14 @@ def test_errors_are_one_line(line, message, run):
     assert status == 1 and message in err.splitlines()[-1] and "Traceback" not in err
 
 
+def test_an_unforeseen_error_has_a_traceback_only_on_request(run, monkeypatch):
+    monkeypatch.setattr("mne_mrcp.commands._label.fit_mrcp", lambda *a, **k: {}["x"])
+    status, _, err = run("label x-ave.fif")
+    assert status == 1 and "KeyError" in err and "--verbose" in err
+    with pytest.raises(KeyError):
+        run("label x-ave.fif --verbose")
+
+
 def test_demo_says_simulated_and_is_near_its_truth(run, tmp_path):
     status, out, _ = run("demo --out", tmp_path)
     assert status == 0 and "simulated" in out and (tmp_path / "report.html").exists()

@@ -103,7 +103,7 @@ def test_the_verdict_holds_its_level(with_trials):
     passed = []
     for seed in range(200):
         nothing = SimulatedMRCP(early=0, late=0)
-        epochs, _ = simulate_epochs(nothing, n_trials=15, sfreq=20, random_state=seed)
+        epochs, _ = simulate_epochs(nothing, n_trials=30, sfreq=20, random_state=seed)
         trials, windows = (
             epochs.get_data()[:, 0],
             resolve_windows(Settings(), epochs.times),
