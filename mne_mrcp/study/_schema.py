@@ -215,8 +215,8 @@ SCHEMA = {
         "method": Option(
             "bsr",
             _one_of(*METHODS),
-            '"bsr" is the published method of Rashid et al. (2019). "bayes" is faster '
-            'and steadier, but understates changes in onsets. Also "cpm" and "mars".',
+            '"bsr" is the published method of Rashid et al. (2019). "bayes" is faster, '
+            'but can understate a change in an onset. Also "cpm" and "mars".',
         ),
         "n_boot": Option(
             "auto",

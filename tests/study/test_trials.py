@@ -133,7 +133,7 @@ def test_ica_removes_blinks_and_keeps_the_mrcp(run, listed):
 
 def test_polarity_and_unit(run, listed, raw):
     table = listed(
-        raw, spoil(raw, "eeg", np.negative), spoil(raw, "eeg", lambda x: x * 1e6)
+        raw, spoil(raw, "eeg", lambda x: -x), spoil(raw, "eeg", lambda x: x * 1e6)
     )
     study = run(table, onsets=EVENTS)
     assert study.features["used"][::8].tolist() == ["automatic", "excluded", "failed"]
