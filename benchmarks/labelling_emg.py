@@ -1,5 +1,7 @@
 """EMG onsets, and the path from the real raw recording to its labels."""
 
+import warnings
+
 import numpy as np
 from _common import data_dir, show
 
@@ -8,10 +10,12 @@ from mne_mrcp.labeling import compute_sensitivity
 from mne_mrcp.preprocessing import apply_laplacian, find_emg_onsets, make_mrcp_epochs
 from mne_mrcp.simulation import simulate_raw
 
+warnings.simplefilter("ignore", RuntimeWarning)  # Li's rule may find nothing
+
 
 def compare(raw, onsets, method, tolerance):
     found = find_emg_onsets(raw, method=method)[:, 0] / raw.info["sfreq"]
-    gaps = found - onsets[:, None]
+    gaps = np.r_[found, np.inf] - onsets[:, None]
     errors = gaps[np.arange(onsets.size), np.abs(gaps).argmin(axis=1)]
     errors = errors[np.abs(errors) <= tolerance]
     return {

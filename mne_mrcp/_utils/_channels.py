@@ -14,6 +14,12 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|F|C|T|P|O)(Z|[1-9]|10)")
 _ROWS = {"FP": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0}
 _ROWS |= {"CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4}
+_TYPE_IN_NAME = {
+    "emg": re.compile("EMG", re.I),
+    "eog": re.compile("EOG", re.I),
+    "ecg": re.compile("ECG|EKG", re.I),
+    "stim": re.compile(r"^(STI|STIM|STATUS|TRIGGER|MARKER)S?[\W\d_]*$", re.I),
+}
 
 #: The channel types that can carry an MRCP.
 DATA_TYPES = ("eeg", "csd", "ecog", "seeg", "dbs", "mag", "grad")
@@ -89,13 +95,26 @@ def match_channels(names: Sequence[str], ch_names: Sequence[str]) -> list[int]:
     return indices
 
 
+def channel_types(info: Any) -> list[str]:
+    """Give each channel's type, trusting a name such as ``EMG1`` over the type EEG.
+
+    Formats such as EDF call every channel EEG.
+    """
+    return [
+        next((k for k, pattern in _TYPE_IN_NAME.items() if pattern.search(name)), kind)
+        if kind == "eeg"
+        else kind
+        for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True)
+    ]
+
+
 def channels_of_type(
     info: Any, types: Sequence[str] = DATA_TYPES, *, with_bads: bool = False
 ) -> list[int]:
     """Give the indices of the good channels of some types."""
     return [
         index
-        for index, kind in enumerate(info.get_channel_types())
+        for index, kind in enumerate(channel_types(info))
         if kind in types and (with_bads or info["ch_names"][index] not in info["bads"])
     ]
 

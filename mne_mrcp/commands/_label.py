@@ -7,6 +7,7 @@ from typing import Any
 
 import mne
 
+from mne_mrcp._utils._messages import listing
 from mne_mrcp.commands._options import (
     add_movement_options,
     add_overwrite,
@@ -68,7 +69,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=text,
         )
     group.add_argument(
-        "--condition", metavar="NAME", help="the condition of an epochs or evoked file"
+        "--condition",
+        metavar="NAME",
+        action="append",
+        help="the condition of an epochs or evoked file; repeat it to pool epochs",
     )
     group.add_argument(
         "--unit",
@@ -122,6 +126,11 @@ def run(args: argparse.Namespace) -> int:
     else:
         _refuse(args, ["unit"], "a recording, which states its own unit")
         inst = read_recording(args.file, condition=args.condition)
+        if args.condition is None and len(getattr(inst, "event_id", ())) > 1:
+            raise ValueError(
+                f"{args.file} has the conditions {listing(inst.event_id)}. Choose one "
+                "with --condition, or repeat it to pool them."
+            )
     fit = label(inst, args, args.file.name)
     if {"no_peak", "fit_failed"} & set(fit.flags):
         raise ValueError(f"{args.file} could not be labelled in full. See the flags.")

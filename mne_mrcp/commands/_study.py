@@ -110,7 +110,9 @@ def summarize(study: "Study", out: Path) -> int:
     ):
         rows = study.comparisons[start : start + 8]
         found = rows[rows["p_holm"] < 0.05]
-        verdict = " no feature differs" if rows["p_holm"].notna().any() else " no test"
+        verdict = (
+            " no significant change" if rows["p_holm"].notna().any() else " no test"
+        )
         print(f"{contrast}, n = {rows['n'].max()}:{'' if len(found) else verdict}")
         for row in found.itertuples():
             print(

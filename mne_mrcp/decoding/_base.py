@@ -33,6 +33,7 @@ class TrialEstimator(BaseEstimator):
 
     ch_names_: list[str] | None
     sfreq_: float | None
+    _cut_: tuple[float, dict[str, int]] | None = None  # tmin and event_id of Epochs
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -43,6 +44,7 @@ class TrialEstimator(BaseEstimator):
     def _read_training(self, X: Any) -> Trials:
         """Check the training data and remember its layout."""
         self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.pop("_cut_", None)
         self._picks_: list[int] | None = None
         if isinstance(X, Trials):
             trials, self.n_features_in_ = X, X.data.shape[2 if X.is_2d else 1]
@@ -50,6 +52,7 @@ class TrialEstimator(BaseEstimator):
             trials, names = from_epochs(parts, None), parts[0].ch_names
             self._picks_ = [names.index(name) for name in trials.ch_names or []]
             self.n_features_in_ = len(names)
+            self._cut_ = float(parts[0].tmin), _event_id(parts)
         else:
             trials = self._read_training_array(X)
         _check_values(trials)
@@ -93,6 +96,8 @@ class TrialEstimator(BaseEstimator):
                     f"X has a sampling rate of {rate:g} Hz, but the fit saw "
                     f"{self.sfreq_:g} Hz. Resample it."
                 )
+            if trials.data.shape[2] == self.n_times_:
+                self._check_cut(parts, rate)
         else:
             data = as_array(X)
             if data.ndim == 2:
@@ -117,6 +122,25 @@ class TrialEstimator(BaseEstimator):
         self._check_unit(trials.data)
         return trials.data
 
+    def _check_cut(self, parts: list[Any], sfreq: float) -> None:
+        if self._cut_ is None:
+            return
+        tmin, event_id = self._cut_
+        if abs(parts[0].tmin - tmin) > 1.5 / sfreq:
+            warn(
+                f"These Epochs start at {parts[0].tmin:g} s, but the fit's at {tmin:g} "
+                "s. Use the same tmin, unless you mean to test another time."
+            )
+        codes = list(event_id.values())
+        by_code = hasattr(self, "classes_") and all(c in codes for c in self.classes_)
+        if by_code and any(
+            event_id.get(k, v) != v for k, v in _event_id(parts).items()
+        ):
+            warn(
+                f"These Epochs give their conditions other codes than {event_id}, "
+                "which the predictions follow. Use one event_id, or names as labels."
+            )
+
     def _check_unit(self, data: Array) -> None:
         swing = _swing(data)
         if swing and self._swing_:
@@ -128,6 +152,10 @@ class TrialEstimator(BaseEstimator):
                     "output is probably wrong. Give both in one unit, not one in "
                     "volts and the other in microvolts (µV)."
                 )
+
+
+def _event_id(parts: list[Any]) -> dict[str, int]:
+    return {name: int(code) for part in parts for name, code in part.event_id.items()}
 
 
 def _swing(data: Array) -> float:

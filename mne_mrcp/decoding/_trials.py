@@ -10,7 +10,12 @@ import numpy as np
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from mne_mrcp._utils._channels import DATA_TYPES, channels_of_type, match_channels
+from mne_mrcp._utils._channels import (
+    DATA_TYPES,
+    channel_types,
+    channels_of_type,
+    match_channels,
+)
 from mne_mrcp._utils._checks import Array, check_number, check_type
 from mne_mrcp._utils._messages import listing, warn
 
@@ -95,7 +100,7 @@ def data_picks(info: Any) -> list[int]:
 
     EMG, EOG and stim channels are never used, since they give the label away.
     """
-    present = set(info.get_channel_types())
+    present = set(channel_types(info))
     kind = next((kind for kind in DATA_TYPES if kind in present), "misc")
     picks = channels_of_type(info, [kind])
     if not picks:

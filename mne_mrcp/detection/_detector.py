@@ -212,11 +212,6 @@ class ContinuousDetector(BaseEstimator):
         lags = check_shifts(self, step)
         names = choose_channels(runs, self.picks)
         check_runs(runs, names, sfreq)
-        if (highpass := max(run.raw.info["highpass"] or 0 for run in runs)) > 0.2:
-            warn(
-                f"The data was high-passed at {highpass:g} Hz, which removes much of "
-                "an MRCP. Give it unfiltered, or record it with at most 0.1 Hz."
-            )
         names, limits = _live_channels(names, survey(runs, names, sfreq, self.reject))
         estimator = prepare_estimator(self.estimator, names, sampling)
 

@@ -162,7 +162,7 @@ def check_rate(sfreq: float, expected: float, what: str) -> None:
 
 
 def check_runs(runs: list[Run], ch_names: Sequence[str], sfreq: float) -> None:
-    """Refuse runs that lack a channel or have another rate, and warn of bad ones."""
+    """Refuse runs that lack a channel or have another rate, and warn of doubts."""
     for run in runs:
         check_rate(run.raw.info["sfreq"], sfreq, "A recording")
         names = [
@@ -173,6 +173,11 @@ def check_runs(runs: list[Run], ch_names: Sequence[str], sfreq: float) -> None:
                 f"The detector uses {listing(bads)}, which this recording marks as "
                 "bad. Interpolate, or train without."
             )
+    if (highpass := max(run.raw.info["highpass"] or 0 for run in runs)) > 0.2:
+        warn(
+            f"The data was high-passed at {highpass:g} Hz, which removes much of "
+            "an MRCP. Give it unfiltered, or record it with at most 0.1 Hz."
+        )
 
 
 def run_starts(runs: list[Run]) -> list[int]:

@@ -109,6 +109,7 @@ class DetectorStream:
         self._n_blind = 0
         self._quiet_until = -np.inf
         self._said: set[str] = set()
+        self._first_stamps: Array | None = np.empty(0)
 
     def push(self, chunk: Any, timestamps: Any = None) -> Array:
         """Take the next samples, and return the times of new detections.
@@ -148,6 +149,8 @@ class DetectorStream:
         if size == 0:
             return np.empty(0), np.empty(0), []
         engine, front = self._engine, self._engine.front
+        if stamps is not None and (message := self._check_rate(stamps)):
+            notes.append((float(stamps[-1]), message))
         if stamps is None:
             stamps = (front.position + np.arange(size)) / self._sfreq
         late = np.diff(stamps, prepend=self._last_stamp) - 1 / self._sfreq
@@ -176,6 +179,31 @@ class DetectorStream:
             engine.faults.clear()
         notes += [(float(stamps[-1]), message) for message in self._health()]
         return np.concatenate(times), np.concatenate(scores), notes
+
+    def _check_rate(self, stamps: Array) -> str | None:
+        """Compare the first 3 s of timestamps with the detector's sampling rate."""
+        if self._first_stamps is None:
+            return None
+        needed = round(3 * self._sfreq)
+        seen = np.concatenate([self._first_stamps, stamps[:needed]])
+        if seen.size > 4 and np.diff(seen).min() * self._sfreq > 300:
+            raise ValueError(
+                f"The timestamps are {np.diff(seen).min():g} apart, but samples at "
+                f"{self._sfreq:g} Hz are {1 / self._sfreq:g} s apart. Give them in "
+                "seconds, not ms."
+            )
+        self._first_stamps = seen if seen.size < needed else None
+        if seen.size < needed:
+            return None
+        lag = max(1, needed // 6)  # long enough to span jitter, short beside a gap
+        step = np.median(seen[lag:] - seen[:-lag]) / lag
+        if 0.8 < step * self._sfreq < 1.25:
+            return None
+        return (
+            f"The timestamps are {step:.3g} s apart, but the detector needs "
+            f"{self._sfreq:g} Hz, so its triggers will be wrong. Stream at that rate, "
+            "or train at the stream's."
+        )
 
     def _gap(self, stamp: float, late: float) -> tuple[float, str]:
         # The cap keeps sample indices in range when a source changes its clock.

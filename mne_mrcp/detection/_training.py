@@ -64,8 +64,9 @@ def choose_examples(
     if usable < _FEWEST_MOVEMENTS:
         raise ValueError(
             f"Only {usable} movement(s) have a whole, clean window. Training needs "
-            f"{_FEWEST_MOVEMENTS}, and 20 or more to work well. Check the events, the "
-            "BAD spans and the channels."
+            f"{_FEWEST_MOVEMENTS}, and 20 or more to work well. Check the events and "
+            "the BAD spans. A muscle or a noisy electrode among the EEG channels "
+            "spoils every window: leave it out with picks (--picks)."
         )
     if usable < 0.7 * data.onsets.size:
         warn(

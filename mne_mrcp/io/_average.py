@@ -36,6 +36,9 @@ def read_average(
     time = table.column(*_TIME_NAMES)
     # A column with no heading is the row index that pandas and R write.
     channels = [i for i, name in enumerate(table.headings) if name and i != time]
+    if remarks := [i for i in channels if not table.has_numbers(i)]:
+        logger.info("Columns with no numbers: %s", [table.name(i) for i in remarks])
+    channels = [i for i in channels if i not in remarks]
     if not channels or len(table.rows) < 2:
         raise ValueError(
             f"{table.path} needs a time column, at least one channel, and a row for "

@@ -1,6 +1,7 @@
 """Read movement onsets from a table."""
 
 from collections.abc import Sequence
+from unicodedata import normalize
 
 import mne
 import numpy as np
@@ -72,15 +73,15 @@ def _chosen(table: Table, trial_type: str | Sequence[str] | None) -> Array:
     """Mark the rows of the wanted kinds."""
     column = table.find("trial_type", "description")
     if trial_type is None:
-        kinds = set() if column is None else set(table.text(column))
+        kinds = set() if column is None else set(_composed(table.text(column)))
         if len(kinds) > 1:
             raise ValueError(
                 f"{table.path} has events of several kinds: {listing(sorted(kinds))}. "
                 "Name the movements with trial_type (--events)."
             )
         return np.ones(len(table.rows), bool)
-    cells = table.text(table.column("trial_type", "description"))
-    wanted = [trial_type] if isinstance(trial_type, str) else list(trial_type)
+    cells = _composed(table.text(table.column("trial_type", "description")))
+    wanted = _composed([trial_type] if isinstance(trial_type, str) else trial_type)
     for name in wanted:
         if name not in cells:
             raise ValueError(
@@ -88,3 +89,8 @@ def _chosen(table: Table, trial_type: str | Sequence[str] | None) -> Array:
                 f"{listing(sorted(set(cells)))}."
             )
     return np.array([cell in wanted for cell in cells], bool)
+
+
+def _composed(texts: Sequence[str]) -> list[str]:
+    """Spell accents one way, as macOS and Windows differ in that."""
+    return [normalize("NFC", text) for text in texts]

@@ -7,18 +7,12 @@ from typing import Any
 
 import mne
 
+from mne_mrcp._utils._channels import channel_types
 from mne_mrcp._utils._messages import listing, logger, warn
 from mne_mrcp.io._files import PathLike, as_path
 
-_TYPE_IN_NAME = {
-    "emg": re.compile("EMG", re.I),
-    "eog": re.compile("EOG", re.I),
-    "ecg": re.compile("ECG|EKG", re.I),
-    "stim": re.compile(r"^(STI|STIM|STATUS|TRIGGER|MARKER)S?[\W\d_]*$", re.I),
-}
 
-
-def read_recording(fname: PathLike, *, condition: str | None = None) -> Any:
+def read_recording(fname: PathLike, *, condition: str | list[str] | None = None) -> Any:
     """Read a Raw, Epochs or Evoked file in any format that MNE reads.
 
     Formats such as EDF call every channel EEG, so channels with EMG, EOG, ECG or
@@ -29,8 +23,9 @@ def read_recording(fname: PathLike, *, condition: str | None = None) -> Any:
     ----------
     fname : path-like
         The file. A Raw is not loaded into memory.
-    condition : str | None
-        The condition to take from a file of Epochs or of several averages.
+    condition : str | list of str | None
+        The condition to take from a file of several averages, or the conditions to
+        take from a file of Epochs.
 
     Returns
     -------
@@ -63,7 +58,7 @@ def read_recording(fname: PathLike, *, condition: str | None = None) -> Any:
         if "naming conventions" not in message:
             warn(f"{path.name}: {message}")
     inst = _select(inst, condition, path)
-    _type_by_name(inst)
+    set_types_by_name(inst)
     return inst
 
 
@@ -108,7 +103,7 @@ def _is_truncated(path: Path, messages: list[str]) -> bool:
     return False
 
 
-def _select(inst: Any, condition: str | None, path: Path) -> Any:
+def _select(inst: Any, condition: str | list[str] | None, path: Path) -> Any:
     if isinstance(inst, mne.io.BaseRaw):
         if condition is not None:
             raise ValueError(f"{path} is a raw recording, so it has no conditions.")
@@ -116,6 +111,8 @@ def _select(inst: Any, condition: str | None, path: Path) -> Any:
     if isinstance(inst, list):
         inst = [evoked for evoked in inst if evoked.kind == "average"] or inst
         names = [evoked.comment for evoked in inst]
+        if isinstance(condition, list) and len(condition) == 1:
+            condition = condition[0]
         if condition is None and len(inst) == 1:
             return inst[0]
         if names.count(condition) == 1:
@@ -132,13 +129,10 @@ def _select(inst: Any, condition: str | None, path: Path) -> Any:
     )
 
 
-def _type_by_name(inst: Any) -> None:
-    types = {
-        name: kind
-        for name, old in zip(inst.ch_names, inst.get_channel_types(), strict=True)
-        for kind, pattern in _TYPE_IN_NAME.items()
-        if old == "eeg" and pattern.search(name)
-    }
+def set_types_by_name(inst: Any) -> None:
+    """Give, in place, their own type to the channels that only claim to be EEG."""
+    both = zip(inst.get_channel_types(), channel_types(inst.info), strict=True)
+    types = {inst.ch_names[i]: new for i, (old, new) in enumerate(both) if new != old}
     if types:
         logger.info("Channel types taken from their names: %s", types)
         inst.set_channel_types(types, on_unit_change="ignore", verbose="error")

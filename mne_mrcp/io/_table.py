@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -105,6 +105,10 @@ class Table:
     def text(self, column: int) -> list[str]:
         """Give a column as text, with ``n/a`` as an empty string."""
         return ["" if r[column].lower() == "n/a" else r[column] for r in self.rows]
+
+    def has_numbers(self, column: int) -> bool:
+        """Tell a column of measurements from one of remarks."""
+        return any(_NUMBER.fullmatch(r[column].replace("−", "-")) for r in self.rows)
 
     def numbers(self, column: int, *, allow_missing: bool = False) -> Array:
         """Give a column as floats. Missing values, where allowed, are NaN."""
@@ -262,10 +266,14 @@ def read_table(
 def _with_units(headings: list[str], rows: list[Row]) -> list[str]:
     """Move a row of units from under the header into the headings."""
     units = [cell.strip("()[]") for cell in rows[0][1]] if rows else []
-    if len(units) != len(headings) or any(u.lower() not in _SPELLINGS for u in units):
+    stated = [unit.lower() for unit in units if unit not in ("", "-")]
+    if not stated or len(units) > len(headings) or not {*stated} <= _SPELLINGS.keys():
         return headings
     del rows[0]
-    return [f"{name} ({unit})" for name, unit in zip(headings, units, strict=True)]
+    return [
+        name if unit in ("", "-") else f"{name} ({unit})"
+        for name, unit in zip_longest(headings, units, fillvalue="")
+    ]
 
 
 def _cell(value: object) -> str:

@@ -43,8 +43,9 @@ def fit_mrcp(
     Parameters
     ----------
     inst : mne.Evoked | mne.Epochs
-        The data, with the movement at 0 s. It is not changed. Epochs are averaged,
-        and their trials show the noise, which makes the verdict and intervals better.
+        The data, with the movement at 0 s. It is not changed. Epochs are averaged
+        over all their conditions, and their trials show the noise, which makes the
+        verdict and intervals better.
     picks : str | int | list | None
         The channel, or several to average. None takes the only data channel, else Cz.
     method : {"bsr", "bayes", "cpm", "mars"}
@@ -179,7 +180,7 @@ def _input_flags(
 ) -> list[str]:
     """Flag what was done to the data, or left undone, before the fit."""
     # The MRCP is still small half a second after BP1.
-    clear_until = np.fmin(windows.bp1_bounds[1], bp1_onset + 0.5)
+    clear_until = max(np.fmin(windows.bp1_bounds[1], bp1_onset + 0.5), wave.times[0])
     level = signal - np.linspace(signal[0], signal[-1], signal.size)
     fast = np.fft.rfft(level)[np.fft.rfftfreq(signal.size, 1 / wave.sfreq) > 8]
     fast_rms = np.sqrt(2) * np.linalg.norm(fast) / signal.size
@@ -189,6 +190,9 @@ def _input_flags(
         "high_pass": wave.highpass > 0.1001,
         "baseline_overlap": wave.baseline is not None
         and wave.baseline[1] > clear_until,
+        "no_baseline": abs(signal[wave.times <= clear_until].mean())
+        > np.ptp(signal)
+        > 0,
         "needs_low_pass": fast_rms > 0.04 * np.ptp(signal) > 0,
     }
     return [flag for flag, true in holds.items() if true]

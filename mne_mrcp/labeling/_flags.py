@@ -6,8 +6,9 @@ FLAGS = {
     "check the events and the channel, or widen pn_window.",
     "no_mrcp": "The waveform cannot be told from noise: do not report its features, "
     "and check the events or record more trials.",
-    "inverted_polarity": "The wave is positive, where an MRCP is negative: check the "
-    "reference and the recorder's polarity, and flip the sign if that is the cause.",
+    "inverted_polarity": "The wave is positive, where an MRCP is negative: check that "
+    "this is the channel over the moving limb's cortex (C3 or C4 for a hand), and "
+    "then the reference and the recorder's polarity.",
     "fit_failed": "The method found no two onsets before the peak, so BP1 and BP2 "
     "are NaN: look at the plot, and try other bounds or another method.",
     "wrong_unit": "The amplitude is far too large for EEG in volts: if the data is in "
@@ -18,6 +19,8 @@ FLAGS = {
     "recording at 0.05 Hz instead.",
     "baseline_overlap": "The baseline period contains the MRCP, which shifts all three "
     "amplitudes: use one that ends before BP1, such as (None, -2.5).",
+    "no_baseline": "The signal's offset is larger than the MRCP, and all three "
+    "amplitudes include it: apply a baseline such as (None, -2.5).",
     "needs_low_pass": "Fast noise distorts PN's time and amplitude: pass h_freq=5.",
     "pn_at_bound": "The signal is lower at an end of pn_window than at PN: look at the "
     "plot, and widen the window or remove the drift.",

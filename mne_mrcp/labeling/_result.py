@@ -217,6 +217,8 @@ class MRCPFit:
         """Give the title, the cells of the table and the notes under it."""
         trials = f", {self.n_trials} trials" if self.n_trials > 1 else ""
         title = f"MRCP at {' + '.join(self.ch_names)} ({self.method}{trials})"
+        if ", " in self.comment:  # several conditions were pooled
+            title += f": {self.comment}"
         cells = []
         for name, value, unit, low, high in self._rows():
             row = [FEATURES[name], f"{value:.3f}", typeset(unit)]

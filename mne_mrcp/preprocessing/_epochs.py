@@ -1,12 +1,13 @@
 """Cut epochs that keep a slow potential's shape."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
-from mne_mrcp._utils._channels import channels_of_type, pick_channels
+from mne_mrcp._utils._channels import channels_of_type, match_channels, pick_channels
 from mne_mrcp._utils._checks import Array, check_number, check_type, check_volts
 from mne_mrcp._utils._filter import check_band, zero_phase
 from mne_mrcp._utils._messages import Verbose, log_level, logger, warn
@@ -24,7 +25,7 @@ _REASONS |= {"DROP DUPLICATE": "on the same sample as another"}
 
 
 def make_mrcp_epochs(
-    raw: mne.io.BaseRaw,
+    raw: mne.io.BaseRaw | list[mne.io.BaseRaw],
     events: Any,
     *,
     picks: Any = None,
@@ -45,10 +46,10 @@ def make_mrcp_epochs(
 
     Parameters
     ----------
-    raw : mne.io.Raw
-        The recording. It is not changed.
-    events : array of shape (n_events, 3) | str | list of str
-        An MNE events array, or annotation descriptions.
+    raw : mne.io.Raw | list of mne.io.Raw
+        The recording, or its runs, which are joined end to end. It is not changed.
+    events : array of shape (n_events, 3) | str | list of str | list of array
+        Annotation descriptions, or an MNE events array for each run.
     picks : str | list | None
         The channels. None takes the EEG, CSD and MEG channels. Bad ones are kept,
         but play no part in rejection.
@@ -70,7 +71,9 @@ def make_mrcp_epochs(
     epochs : mne.Epochs
         The epochs, in time order and loaded.
     """
-    check_type("raw", raw, mne.io.BaseRaw, "a Raw")
+    if isinstance(raw, list | tuple):
+        raw, events = _join(raw, events)
+    check_type("raw", raw, mne.io.BaseRaw, "a Raw, or a list of them")
     check_number("tmax", tmax, above=check_number("tmin", tmin))
     check_band(l_freq, h_freq, raw.info["sfreq"])
     if baseline == "auto":
@@ -118,6 +121,32 @@ def make_mrcp_epochs(
     if len(epochs) < len(array) / 2:
         warn(f"{summary} Mark noisy channels as bad, pick fewer, or raise reject.")
     return epochs
+
+
+def _join(runs: Sequence[Any], events: Any) -> tuple[Any, Any]:
+    """Give copies of runs as one Raw, with the first's channels, and its events."""
+    if not runs or not all(isinstance(run, mne.io.BaseRaw) for run in runs):
+        raise TypeError("raw must be a Raw, or a list of one Raw or more.")
+    names, copies, bads = runs[0].ch_names, [], set()
+    for run in runs:
+        own = [run.ch_names[i] for i in match_channels(names, run.ch_names)]
+        copy = run.copy().pick(own).rename_channels(dict(zip(own, names, strict=True)))
+        copies.append(copy.load_data(verbose="error"))
+        bads |= set(copy.info["bads"])
+    for copy in copies:
+        copy.info["bads"] = sorted(bads)
+    joined = mne.concatenate_raws(copies, verbose="error")
+    if isinstance(events, str) or all(isinstance(item, str) for item in events):
+        return joined, events
+    if len(events) != len(runs) or np.ndim(events[0]) != 2:
+        raise ValueError("A list of Raws takes descriptions, or one array for each.")
+    start, parts = joined.first_samp, []
+    for run, array in zip(runs, events, strict=True):
+        if len(array):
+            labelled_times(run, array)  # checks that they lie in this run
+            parts.append(np.asarray(array) + np.array([start - run.first_samp, 0, 0]))
+        start += run.n_times
+    return joined, np.concatenate(parts) if parts else []
 
 
 def describe_drops(epochs: Any) -> str:

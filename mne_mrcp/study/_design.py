@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from unicodedata import normalize
@@ -14,9 +15,9 @@ from mne_mrcp.study._settings import Settings
 MAX_RUNS = 100_000
 
 _STAGES = (
-    "baseline base pre pretest before test first",
+    "baseline base pre pretest before test first start",
     "mid during",
-    "post posttest after retest second",
+    "post posttest after retest second end",
     "followup follow fu retention third",
 )
 _STAGE_OF = {word: rank for rank, words in enumerate(_STAGES) for word in words.split()}
@@ -77,18 +78,52 @@ def session_order(
     sessions: Iterable[str], given: Sequence[str] = (), *, strict: bool = True
 ) -> list[str]:
     """Put sessions in the given order, or in the one that their names suggest."""
-
-    def stage(name: str) -> int:
-        words = re.findall("[a-z]+", name.lower())
-        return next((_STAGE_OF[word] for word in words if word in _STAGE_OF), 1)
-
     found = set(sessions)
     if not strict:
         known = {_folded(name, "ses-") for name in found}
         given = [name for name in given if _folded(name, "ses-") in known]
     if given:
         return _resolve(given, found, "sessions", "ses-")
-    return sorted(found, key=lambda name: (stage(name), natural(name)))
+    return sorted(found, key=lambda name: (_stage(name), natural(name)))
+
+
+def _stage(name: str) -> int:
+    words = re.findall("[a-z]+", name.lower())
+    return next((_STAGE_OF[word] for word in words if word in _STAGE_OF), 1)
+
+
+def _in_evident_order(earlier: str, later: str) -> bool:
+    """Tell whether two names differ by a known word, one number or an ISO date."""
+    if _stage(earlier) != _stage(later):
+        return all(
+            _STAGE_OF.keys() & re.findall("[a-z]+", n.lower()) for n in (earlier, later)
+        )
+    a, b = (re.split(r"([0-9]+)", name.casefold()) for name in (earlier, later))
+    if len(a) != len(b) or a[::2] != b[::2]:
+        return False
+    return len(a) == 3 or len(a[1]) == len(b[1]) == 4
+
+
+def doubts(design: Design, settings: Settings) -> list[str]:
+    """Say what the names leave open, and could turn or thin the comparisons."""
+    found, sessions = [], session_order(key.session for key in design)
+    if not settings["input"]["sessions"] and not all(
+        _in_evident_order(*pair) for pair in pairwise(sessions)
+    ):
+        found.append(
+            f"The sessions' names do not tell their order, so it was taken to be "
+            f"{listing(sessions)}. If that is wrong, changes have the wrong sign: "
+            "state the order with [input] sessions."
+        )
+    seen: dict[str, str] = {}
+    for name in sorted({key.participant for key in design}):
+        other = seen.setdefault(re.sub(r"(?<![0-9])0+(?=[0-9])", "", name), name)
+        if other != name:
+            found.append(
+                f"The participants {other!r} and {name!r} count as two people. If a "
+                "spreadsheet dropped a zero, spell them alike."
+            )
+    return found
 
 
 def _folded(name: str, prefix: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from mne_mrcp._utils._channels import find_channel
 from mne_mrcp._utils._messages import require, warn
 from mne_mrcp.io._files import read_json
-from mne_mrcp.io._recording import _type_by_name, read_raw
+from mne_mrcp.io._recording import read_raw, set_types_by_name
 from mne_mrcp.io._table import read_table
 from mne_mrcp.study._design import Run
 
@@ -70,7 +70,7 @@ def _read_bids(path: Path, root: Path, center: str) -> tuple[Any, dict[str, Any]
     if fname := where.find_matching_sidecar("channels", ".tsv", on_error="ignore"):
         sidecar |= _cutoffs(fname, center)
     else:
-        _type_by_name(raw)
+        set_types_by_name(raw)
     return raw, sidecar
 
 

@@ -11,7 +11,7 @@ from mne_mrcp._utils._checks import check_integer, check_type
 from mne_mrcp._utils._messages import logger, warn
 from mne_mrcp.io._files import PathLike, as_path
 from mne_mrcp.study import _cache, _derivative, _index
-from mne_mrcp.study._design import Key, arrange
+from mne_mrcp.study._design import Key, arrange, doubts
 from mne_mrcp.study._result import Study
 from mne_mrcp.study._schedule import process_all
 from mne_mrcp.study._settings import load_settings
@@ -96,7 +96,7 @@ def execute(
         "source": _relative(origin, folder),
         "settings": settings,
         "versions": _cache.versions(),
-        "notes": notes,
+        "notes": notes + doubts(design, settings),
     }
     earlier = _check_folder(folder, origin, index, given is None, overwrite)
     (folder / _derivative.CACHE).mkdir(parents=True, exist_ok=True)

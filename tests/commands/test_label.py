@@ -19,6 +19,9 @@ def files(tmp_path_factory):
     pd.DataFrame({"onset": truth.onsets}).to_csv(folder / "onsets.csv")
     epochs = make_mrcp_epochs(raw, "movement")
     epochs.save(folder / "x-epo.fif")
+    two = epochs.copy()
+    two.events[::2, 2], two.event_id = 2, {"a": 1, "b": 2}
+    two.save(folder / "two-epo.fif")
     evoked = apply_laplacian(epochs).average()
     evoked.save(folder / "x-ave.fif")
     evoked.to_data_frame().to_csv(folder / "average.csv", sep=";", decimal=",")
@@ -47,6 +50,7 @@ def run(files, monkeypatch, capsys):
         "raw.fif --events movement --laplacian F3,Fz,F4,C3,C4,P3,Pz,P4 --reject none",
         "x-epo.fif --laplacian auto --n-boot 20",
         "x-ave.fif --bp1-bounds -2.4 -1.1",
+        "two-epo.fif --laplacian auto --condition a --condition b",
         "average.csv",
     ],
 )
@@ -81,6 +85,7 @@ def test_outputs_are_written_once_and_keep_text_as_text(run, tmp_path):
         ("raw.fif --emg EMG", "No channel is 'EMG'"),
         ("raw.fif --emg TA --events movement", "one source"),
         ("raw.fif --events movement --reject 1", "Kept 0 of 15"),
+        ("two-epo.fif", "conditions 'a', 'b'"),
         ("x-ave.fif --emg TA", "--emg does not apply"),
         ("average.csv --l-freq 0.1", "--l-freq does not apply"),
         ("x-ave.fif --out raw.fif", "is a file"),

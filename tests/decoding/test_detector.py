@@ -36,7 +36,7 @@ every_method = pytest.mark.parametrize("method", METHODS)
 
 
 def with_data(epochs, X):
-    return mne.EpochsArray(X, epochs.info)
+    return mne.EpochsArray(X, epochs.info, tmin=epochs.tmin)
 
 
 @every_method

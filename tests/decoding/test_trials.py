@@ -29,6 +29,22 @@ def test_only_good_eeg_is_used(make_trials):
         MRCPDetector().fit(leaky.pick([0, 1]), y)
 
 
+def test_a_muscle_that_a_file_calls_eeg_is_not_used(make_trials):
+    epochs, y = make_trials(10)
+    detector = MRCPDetector().fit(epochs.rename_channels({"Fz": "EMG1"}), y)
+    assert detector.ch_names_ == epochs.ch_names[1:]
+
+
+def test_epochs_cut_or_coded_otherwise_are_warned_of(make_trials):
+    epochs, _ = make_trials(10)
+    detector = MRCPDetector().fit(epochs, epochs.events[:, 2])
+    with pytest.warns(RuntimeWarning, match="start at 0 s, but the fit's at -1 s"):
+        detector.predict(epochs.copy().shift_time(1))
+    epochs.event_id = {"rest": 2, "right": 1}
+    with pytest.warns(RuntimeWarning, match="other codes"):
+        detector.predict(epochs)
+
+
 def test_dropped_epochs_point_to_selection(make_trials):
     epochs, y = make_trials(10)
     epochs.drop([3])

@@ -227,3 +227,16 @@ def test_bad_chunks_are_refused_and_change_nothing(detector, new, data):
     assert_array_equal(
         [*found, *stream.push(data[:, 900:])], detector.detect(new).times
     )
+
+
+def test_timestamps_of_another_rate_or_unit(detector, data):
+    stamps = np.arange(2000) / detector.sfreq_
+    with pytest.warns(RuntimeWarning, match="Stream at that rate"):
+        push_all(detector, data[:, :2000], [7], stamps / 2)
+    with pytest.raises(ValueError, match="seconds, not ms"):
+        push_all(detector, data[:, :2000], [7], stamps * 1000)
+
+
+def test_a_high_passed_replay_is_warned_of(detector, new):
+    with pytest.warns(RuntimeWarning, match="high-passed at 1 Hz"):
+        detector.detect(new.crop(0, 30).filter(1, None))

@@ -42,6 +42,9 @@ SAVED = {
     "ms, stated": table(("time_ms", "Cz"), (TIMES * 1e3, VALUES)).encode(),
     "ms, unstated": table(columns=(TIMES * 1e3, VALUES)).encode(),
     "row of units": table(("time", "Cz\ns,mV"), (TIMES, VALUES / 1e3)).encode(),
+    "remarks": (
+        "time,Cz,Remarks\ns,uV,-\n" + table(()).replace("\n", ",ok\n", 1)
+    ).encode(),
     "volts": table(columns=(TIMES, VALUES / 1e6)).encode(),
     "time last": table(("Cz", "time"), (VALUES, TIMES)).encode(),
     "no header": table(()).encode(),
@@ -114,6 +117,7 @@ def test_options_settle_a_unit_but_do_not_overrule_a_heading(saved):
         ("Onsets of P1\n\nONSET;note\n200;b\n10,5;a, b\n", {}),
         ("Onset (ms)\n10500\n200000\n", {}),
         ("onset\n10500\n200000\n", {"time_unit": "ms"}),
+        ("onset,trial_type\n10.5,\u00e9\n200,e\u0301\n", {}),
         ("sample\n1050\n20000\n", {}),
         ("onset\ttrial_type\n10.5\tgo\n50\tstop\n200\tgo\n", {"trial_type": "go"}),
     ],

@@ -71,7 +71,7 @@ def test_scale_and_offset_move_only_the_amplitudes(method, seed, scale, offset):
         [0, offset, 0], [3, 3, 2]
     )
     assert values(b) == pytest.approx(expected, rel=1e-5, abs=1e-12, nan_ok=True)
-    assert a.flags == b.flags
+    assert {*a.flags} == {*b.flags} - {"no_baseline"}
 
 
 @pytest.mark.parametrize("sfreq", [20, 100, 512, 5000])
@@ -142,6 +142,7 @@ def test_a_large_rebound_is_not_an_inverted_mrcp():
 def test_flags_for_how_the_data_was_prepared():
     flagged("baseline_overlap", evoked_of(CLEAN, baseline=(None, 0)))
     assert evoked_of(CLEAN, baseline=(None, -2)).fit_mrcp().flags == ()
+    flagged("no_baseline", evoked_of(CLEAN + 60e-6))
     flagged("high_pass", evoked_of(CLEAN).filter(0.3, None, method="iir"))
     assert (
         "microvolts"

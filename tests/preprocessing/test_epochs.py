@@ -69,6 +69,10 @@ def test_every_step_can_be_left_out():
 def test_no_filter_crosses_a_join():
     runs = [quiet(random_state=seed)[0] for seed in (1, 2)]
     apart = np.concatenate([make_mrcp_epochs(r, "movement").get_data() for r in runs])
+    runs[1].reorder_channels(runs[1].ch_names[::-1])
+    for events in ("movement", [mne.events_from_annotations(r)[0] for r in runs]):
+        assert_allclose(make_mrcp_epochs(runs, events).get_data(), apart, atol=1e-12)
+    runs[1].reorder_channels(runs[0].ch_names)
     joined = make_mrcp_epochs(mne.concatenate_raws(runs), "movement")
     assert_allclose(joined.get_data(), apart, atol=1e-12)
 

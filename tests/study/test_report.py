@@ -31,7 +31,9 @@ def study(run, files):
     table["condition"] = "../<b>{{ 7 * 7 }}"
     table.loc[5, "file"] = "<b>absent.fif"
     table.to_csv(files, sep="\t", index=False)
-    return run(files, report=True, cleaning={"bads": NASTY[0]}, epochs={"h_freq": 4.5})
+    sections = {"cleaning": {"bads": NASTY[0]}, "epochs": {"h_freq": 4.5}}
+    with pytest.warns(RuntimeWarning, match="do not tell their order"):
+        return run(files, report=True, **sections)
 
 
 def check(page):

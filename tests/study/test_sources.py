@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_mrcp.study._design import Key, arrange, session_order
+from mne_mrcp.study._design import Key, arrange, doubts, session_order
 from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study._sources import find_files
 
@@ -118,3 +118,27 @@ def test_fuzz(design, start, length, junk):
 def test_a_folder_that_is_not_bids(tmp_path):
     with pytest.raises(ValueError, match="give a table"):
         find_files(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "sessions, doubted",
+    [
+        ("post pre followup", False),
+        ("end start", False),
+        ("day10 day2", False),
+        ("2026-03-03 2026-01-20", False),
+        ("vor nach", True),
+        ("pre week6", True),
+        ("20.01.2026 03.03.2026", True),
+    ],
+)
+def test_an_order_of_sessions_that_is_a_guess_is_warned_of(sessions, doubted):
+    design = {Key("01", name, ""): [] for name in sessions.split()}
+    assert bool(doubts(design, load_settings(None))) == doubted
+    assert not doubts(design, load_settings({"input": {"sessions": sessions.split()}}))
+
+
+def test_a_lost_zero_is_warned_of():
+    design = {Key(name, "", ""): [] for name in ("01", "1", "10")}
+    (message,) = doubts(design, load_settings(None))
+    assert "'01' and '1'" in message
