@@ -25,7 +25,7 @@ jobs:
       matrix:
         include:
           - { python: "3.11", dependencies: lowest }
-          - { python: "3.14", dependencies: newest }
+          - { python: "3.15", dependencies: newest }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
