@@ -21,7 +21,8 @@ FLAGS = {
     "amplitudes: use one that ends before BP1, such as (None, -2.5).",
     "no_baseline": "The signal's offset is larger than the MRCP, and all three "
     "amplitudes include it: apply a baseline such as (None, -2.5).",
-    "needs_low_pass": "Fast noise distorts PN's time and amplitude: pass h_freq=5.",
+    "needs_low_pass": "Fast noise distorts PN's time and amplitude: pass h_freq=5 "
+    "(--h-freq 5).",
     "pn_at_bound": "The signal is lower at an end of pn_window than at PN: look at the "
     "plot, and widen the window or remove the drift.",
     "bp1_at_bound": "BP1 lies at an end of bp1_bounds, so the true onset may lie "

@@ -119,8 +119,11 @@ def read_emg(raw: Any, picks: Any) -> tuple[str, Array, list[tuple[int, int]]]:
 
 def clean_emg(emg: Array, sfreq: float) -> Array:
     """Remove drift, hum and the slow waves of the heartbeat."""
-    h_freq = 450.0 if sfreq > 1000 else None
-    return remove_hum(zero_phase(emg, sfreq, min(30.0, sfreq / 5), h_freq), sfreq)
+    return remove_hum(_band(emg, sfreq), sfreq)
+
+
+def _band(emg: Array, sfreq: float) -> Array:
+    return zero_phase(emg, sfreq, min(30.0, sfreq / 5), 450.0 if sfreq > 1000 else None)
 
 
 def _li_bursts(parts: list[Array], sfreq: float, share: float) -> list[Array]:
@@ -169,10 +172,15 @@ def _tkeo_bursts(
     from scipy.ndimage import median_filter
 
     reach = round(min_duration * sfreq)
-    amplitudes = [_amplitude(clean_emg(part, sfreq), sfreq) for part in parts]
+    bands = [_band(part, sfreq) for part in parts]
+    amplitudes = [_amplitude(remove_hum(band, sfreq), sfreq) for band in bands]
+    # Subtraction leaves a few per cent of strong hum, most of all at the ends.
+    floor = max(
+        0.03 * float(np.median(np.abs(np.concatenate(bands)))), _rounding(parts)
+    )
     # A median drops short peaks whatever their height, and leaves edges in place.
-    envelopes = [median_filter(a, 2 * reach + 1, mode="reflect") for a in amplitudes]
-    low, high = _thresholds(envelopes, threshold, _rounding(parts))
+    envelopes = [median_filter(a, 2 * reach + 1, mode="constant") for a in amplitudes]
+    low, high = _thresholds(envelopes, threshold, floor)
     bursts = []
     for amplitude, envelope in zip(amplitudes, envelopes, strict=True):
         found = []

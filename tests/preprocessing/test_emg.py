@@ -38,7 +38,9 @@ def test_known_onsets_under_heartbeat_and_hum(sfreq, line_freq, heartbeat, hum):
     assert (raw.get_data() == before).all()
 
 
-@pytest.mark.parametrize("heartbeat, hum", [(0, 0), (400e-6, 0), (0, 500e-6)])
+@pytest.mark.parametrize(
+    "heartbeat, hum", [(0, 0), (400e-6, 0), (0, 500e-6), (0, 5e-3)]
+)
 def test_no_bursts_give_no_events(heartbeat, hum):
     raw, _ = simulate_raw(n_movements=0, rest=60, heartbeat=heartbeat, hum=hum)
     with pytest.warns(RuntimeWarning, match="no EMG bursts"):
