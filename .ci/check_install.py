@@ -20,7 +20,7 @@ raw, truth = mne_mrcp.simulation.simulate_raw(emergency=0.5)
 epochs = make_mrcp_epochs(raw, ["planned", "emergency"])
 fit = apply_laplacian(epochs["planned"]).average().fit_mrcp(solver="pso")
 assert abs(fit.pn_time - truth.mrcps["planned"].pn_time) < 0.1
-grid = {"method": ["combined", "wavelet"]}
+grid = {"method": ["combined", "lsda"]}
 search = GridSearchCV(mne_mrcp.MRCPDetector(), grid, n_jobs=2, error_score="raise")
 assert search.fit(epochs, epochs.events[:, 2]).best_score_ > 0.7
 """

@@ -67,6 +67,12 @@ class ChannelContrast(SpatialFilter):
                     f"Channel {name!r} is marked bad. Interpolate it, or choose other "
                     "weights."
                 )
+            if self.weights is None and find_channel(name, names) is None:
+                raise ValueError(
+                    f"The default contrast needs C4, C2 and C3, but {name!r} is "
+                    "missing. Give weights such as {'C4': 1, 'C3': -1}: to "
+                    "MRCPDetector as spatial_filter, which may also be 'learned'."
+                )
         self.filters_ = np.zeros((1, len(names)))
         self.filters_[0, match_channels(list(weights), names)] = values
 

@@ -45,6 +45,12 @@ def test_epochs_cut_or_coded_otherwise_are_warned_of(make_trials):
         detector.predict(epochs)
 
 
+def test_a_cap_without_the_papers_channels_gets_advice(make_trials):
+    epochs, y = make_trials(10)
+    with pytest.raises(ValueError, match="'C2' is missing.*spatial_filter"):
+        MRCPDetector("wavelet").fit(epochs.drop_channels("C2"), y)
+
+
 def test_dropped_epochs_point_to_selection(make_trials):
     epochs, y = make_trials(10)
     epochs.drop([3])
