@@ -79,7 +79,8 @@ class FlagList(Directive):
 def _write_mathml(writer, node):
     """Write an equation as MathML, which browsers show with no script or network."""
     block = isinstance(node, nodes.math_block)
-    writer.body.append(tex2mathml(node.astext(), as_block=block))
+    markup = tex2mathml(node.astext(), as_block=block)
+    writer.body.append(f"<p>{markup}</p>" if block else markup)
     raise nodes.SkipNode
 
 

@@ -29,7 +29,7 @@ fit
 # The onsets set the clock
 # ------------------------
 # Our onsets mark the first muscle activity. The loader's annotations, most of them the
-# authors', lie about 0.2 s later in each burst. With those, the peak comes that much
+# authors', lie about 0.2 s later in each burst. With those, the peak comes
 # earlier, as in the authors' own average [Rashid2019]_.
 annotated = apply_laplacian(make_mrcp_epochs(raw, "movement")).fit_mrcp()
 published = mne_mrcp.datasets.load_dorsiflexion_average().fit_mrcp()
