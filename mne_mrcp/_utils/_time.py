@@ -61,12 +61,16 @@ def event_times(raw: Any, events: Any) -> Array:
     return labelled_times(raw, events)[0]
 
 
+def annotations_named(raw: Any, name: str) -> Array:
+    """Mark the annotations that have every ``/``-separated tag of ``name``."""
+    tags, texts = set(name.split("/")), raw.annotations.description
+    return np.array([tags <= set(text.split("/")) for text in texts], bool)
+
+
 def _named_times(raw: Any, name: str) -> Array:
     if not isinstance(name, str):
         raise TypeError(f"events mixes descriptions with {name!r}. Give strings only.")
-    descriptions = [str(text) for text in raw.annotations.description]
-    tags = set(name.split("/"))
-    chosen = np.array([tags <= set(text.split("/")) for text in descriptions], bool)
+    chosen = annotations_named(raw, name)
     if chosen.any():
         return np.asarray(raw.annotations.onset[chosen] - raw.first_time)
     if name.isdecimal() and "stim" in raw.get_channel_types():
@@ -76,7 +80,7 @@ def _named_times(raw: Any, name: str) -> Array:
             return np.asarray((samples - raw.first_samp) / raw.info["sfreq"])
     raise ValueError(
         f"No annotation is called {name!r}. The recording has: "
-        f"{listing(sorted(set(descriptions)))}."
+        f"{listing(sorted(set(raw.annotations.description)))}."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mne_mrcp._utils._checks import Array
 from mne_mrcp._utils._messages import warn
-from mne_mrcp._utils._time import make_annotations, times_to_events
+from mne_mrcp._utils._time import annotations_named, make_annotations, times_to_events
 from mne_mrcp.detection._events import subtract, total
 from mne_mrcp.detection._model import Model
 from mne_mrcp.detection._runs import (
@@ -187,11 +187,7 @@ class Detections:
 
 def _annotated_spans(raw: Any, description: str) -> Array:
     starts = events_by_run([raw], description)[0][0]
-    notes = raw.annotations
-    tags = set(description.split("/"))
-    chosen = np.array(
-        [tags <= set(text.split("/")) for text in notes.description], bool
-    )
+    notes, chosen = raw.annotations, annotations_named(raw, description)
     if not notes.duration[chosen].any():
         raise ValueError(
             f"The annotations {description!r} have no duration, so they mark no "

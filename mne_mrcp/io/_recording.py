@@ -88,14 +88,21 @@ def _read(path: Path) -> Any:
         raise
 
 
+def lost_markers(message: str) -> int:
+    """Give the number of markers that a warning of MNE's puts outside the data.
+
+    A single one counts as none: it may be the mark that a recorder sets as it stops.
+    """
+    found = re.search(r"Omitted (\d+) annotation", message)
+    return int(found[1]) if found and int(found[1]) > 1 else 0
+
+
 def _is_truncated(path: Path, messages: list[str]) -> bool:
     if any("Invalid tag" in message for message in messages):
         return True
     if path.suffix.lower() == ".vhdr":
-        # Its header gives no length, but markers past the end tell. One may be the
-        # mark that a recorder sets as it stops.
-        counts = re.findall(r"Omitted (\d+) annotation", " ".join(messages))
-        return any(int(count) > 1 for count in counts)
+        # Its header gives no length, but markers past the end tell.
+        return any(map(lost_markers, messages))
     if any("Number of records from the header" in message for message in messages):
         with path.open("rb") as file:
             # A recorder that was never stopped leaves -1 as the count of records.

@@ -151,24 +151,29 @@ def _join(runs: Sequence[Any], events: Any) -> tuple[Any, Any]:
 
 def describe_drops(epochs: Any) -> str:
     """Say in a sentence how many epochs were kept, and why the rest were not."""
-    log = [reasons for reasons in epochs.drop_log if "IGNORED" not in reasons]
-    counts = Counter(
-        _REASONS.get(why[0], why[0]) if why[0] in _REASONS or _is_mark(why[0]) else None
-        for why in log
-        if why
-    )
-    parts = [f"{count} {why}" for why, count in counts.items() if why]
-    if counts[None]:
-        channels = Counter(
-            name
-            for why in log
-            for name in why
-            if name not in _REASONS and not _is_mark(name)
-        )
+    total = sum("IGNORED" not in why for why in epochs.drop_log)
+    reasons = drop_reasons(epochs)
+    dropped = f" Dropped: {reasons}." if reasons else ""
+    return f"Kept {len(epochs)} of {total} epochs.{dropped}"
+
+
+def drop_reasons(epochs: Any) -> str:
+    """Count the dropped epochs by their reason, or give an empty string."""
+    counts: Counter[str] = Counter()
+    too_large = []  # for each such epoch, the channels over the limit
+    for why in epochs.drop_log:
+        if not why or "IGNORED" in why:
+            continue
+        if why[0] in _REASONS or _is_mark(why[0]):
+            counts[_REASONS.get(why[0], why[0])] += 1
+        else:
+            too_large.append(why)
+    parts = [f"{count} {why}" for why, count in counts.items()]
+    if too_large:
+        channels = Counter(name for names in too_large for name in names)
         worst = ", ".join(name for name, _ in channels.most_common(4))
-        parts.append(f"{counts[None]} over the amplitude limit (most on {worst})")
-    dropped = f" Dropped: {'; '.join(parts)}." if parts else ""
-    return f"Kept {len(epochs)} of {len(log)} epochs.{dropped}"
+        parts.append(f"{len(too_large)} over the amplitude limit (most on {worst})")
+    return "; ".join(parts)
 
 
 def _is_mark(reason: str) -> bool:

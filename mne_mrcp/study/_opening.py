@@ -9,7 +9,7 @@ from typing import Any
 from mne_mrcp._utils._channels import find_channel
 from mne_mrcp._utils._messages import require, warn
 from mne_mrcp.io._files import read_json
-from mne_mrcp.io._recording import read_raw, set_types_by_name
+from mne_mrcp.io._recording import lost_markers, read_raw, set_types_by_name
 from mne_mrcp.io._table import read_table
 from mne_mrcp.study._design import Run
 
@@ -33,10 +33,9 @@ def open_run(run: Run, center: str) -> tuple[Any, dict[str, Any]]:
             caught.clear()
             raw, sidecar = _read_bids(run.path, run.bids_root, center)
     for message in (str(w.message) for w in caught if w.category is RuntimeWarning):
-        lost = re.search(r"Omitted (\d+) annotation", message)
-        if lost and int(lost[1]) > 1:
+        if lost := lost_markers(message):
             raise ValueError(
-                f"{lost[1]} events lie outside the recording. The file is truncated, "
+                f"{lost} events lie outside the recording. The file is truncated, "
                 "or their times are not in seconds: copy it again, or correct them."
             )
         if not _IRRELEVANT.search(message):

@@ -14,7 +14,7 @@ from mne_mrcp._utils._channels import (
 from mne_mrcp._utils._checks import Array
 from mne_mrcp._utils._messages import listing, warn
 from mne_mrcp._utils._time import breaks, event_times, times_to_events
-from mne_mrcp.preprocessing._epochs import describe_drops, make_mrcp_epochs
+from mne_mrcp.preprocessing._epochs import drop_reasons, make_mrcp_epochs
 from mne_mrcp.preprocessing._gaps import flat_gaps, nan_gaps
 from mne_mrcp.preprocessing._laplacian import laplacian_weights, weights_from_info
 from mne_mrcp.preprocessing._movements import find_movements
@@ -56,7 +56,7 @@ def cut_trials(
         reject=None if limit is None else limit * 1e-6,
     )
     facts["trials_kept"] = len(epochs)
-    facts["dropped"] = describe_drops(epochs).partition(" Dropped: ")[2].rstrip(".")
+    facts["dropped"] = drop_reasons(epochs)
     facts["baseline"] = [float(end) for end in epochs.baseline]
     sign = -1 if settings["cleaning"]["invert"] else 1
     data = epochs.get_data([epochs.ch_names.index(name) for name in weights])
