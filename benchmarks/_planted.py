@@ -38,12 +38,18 @@ def runs_of(person):
 
 
 @cache
-def filtered(person):
-    """Give the runs from 0.05 to 5 Hz, scaled so that all people are equally noisy."""
+def scale_of(person):
+    """Give the factor that makes all people's Laplacians equally noisy."""
     info, runs = runs_of(person)
-    runs = [zero_phase(run, SFREQ, 0.05, 5.0) for run in runs]
-    size = np.std(laplacian_of(info) @ np.hstack(runs))
-    return [run * _NOISE / size for run in runs]
+    slow = [zero_phase(laplacian_of(info) @ run, SFREQ, 0.05, 5.0) for run in runs]
+    return _NOISE / np.std(np.hstack(slow))
+
+
+@cache
+def filtered(person):
+    """Give the runs from 0.05 to 5 Hz, on that scale."""
+    runs = runs_of(person)[1]
+    return [scale_of(person) * zero_phase(run, SFREQ, 0.05, 5.0) for run in runs]
 
 
 def laplacian_of(info, center="Cz"):
@@ -101,10 +107,12 @@ def planted(
     size=1.0,
     variation=0.15,
     jitter=0.0,
+    **changes,
 ):
     """Give Epochs, and the truth of their Laplacian. ``size`` scales the MRCP."""
     info, truth = runs_of(person)[0], draw_truth(rng, shape)
-    truth = replace(truth, early=size * truth.early, late=size * truth.late)
+    sizes = {"early": size * truth.early, "late": size * truth.late}
+    truth = replace(truth, **sizes | changes)
     times = TIMES - jitter * rng.standard_normal((n_trials, 1))
     parts = [
         replace(truth, **{other: 0.0}).waveform(times) for other in ("late", "early")
@@ -114,3 +122,28 @@ def planted(
     data = np.einsum("pc,pet->ect", draw_maps(rng, info, depths), parts)
     data += background(rng, person, n_trials)
     return mne.EpochsArray(data, info, tmin=-3, baseline=(None, -2.5)), truth
+
+
+def plant(rng, person, onsets, truth, scale=1.0):
+    """Give a person's unfiltered runs, with an MRCP and a marker at some onsets."""
+    info, runs = runs_of(person)
+    maps, raws = draw_maps(rng, info, "deep"), []
+    parts = [replace(truth, **{other: 0.0}) for other in ("late", "early")]
+    for run, own in zip(runs, onsets, strict=True):
+        own = np.round(np.asarray(own) * SFREQ) / SFREQ
+        lags = np.arange(run.shape[1]) / SFREQ - own[:, None]
+        sizes = 1 + 0.15 * rng.standard_normal(own.size)
+        waves = [sizes @ part.waveform(lags) for part in parts]
+        raw = mne.io.RawArray(scale * run + np.transpose(maps) @ waves, info)
+        raws.append(raw.set_annotations(mne.Annotations(own, 0, "move")))
+    return raws
+
+
+def spaced(rng, person, gaps, count):
+    """Give up to ``count`` onsets in all, for each of a person's runs."""
+    found = []
+    for run in runs_of(person)[1]:
+        onsets = 3.1 + rng.uniform(*gaps, 100).cumsum() - gaps[0]
+        found.append(onsets[onsets < run.shape[1] / SFREQ - 3.1][:count])
+        count -= found[-1].size
+    return found

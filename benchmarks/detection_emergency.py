@@ -20,7 +20,7 @@ def measure(raw, kind):
     evoked = make_mrcp_epochs(raw, kind).average()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # flags are counted below
-        fit = fit_mrcp(evoked, picks="Cz", **BOUNDS)
+        fit = fit_mrcp(evoked, picks="Cz", method="bsr", **BOUNDS)
     emg = raw.copy().pick("TA").filter(10, None, picks="all").get_data()[0]
     starts = raw.time_as_index(raw.annotations.onset)
     bursts = emg[starts[:, None] + np.arange(round(0.25 * raw.info["sfreq"]))]

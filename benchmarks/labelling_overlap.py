@@ -73,7 +73,7 @@ def run_case(rng, interval, size, rebound):
         except ValueError:
             yield {"overlap": str(overlap), "refused %": 100}
             continue
-        fit = epochs.fit_mrcp(method="bayes")
+        fit = epochs.fit_mrcp()
         row = {"overlap": str(overlap), "refused %": 0}
         row |= {"an MRCP %": 100 * ("no_mrcp" not in fit.flags)}
         row |= {"flagged overlap %": 100 * ("overlap" in fit.flags)}
@@ -81,7 +81,7 @@ def run_case(rng, interval, size, rebound):
             row["PN error %"] = 100 * (fit.pn_amplitude / depth - 1)
             for name, one in (
                 ("bayes", fit),
-                ("bootstrap", epochs.fit_mrcp(n_boot=100)),
+                ("bootstrap", epochs.fit_mrcp(method="bsr", n_boot=100)),
             ):
                 low, high = one.ci["pn_amplitude"]
                 row[f"{name} covers %"] = 100 * (low <= depth <= high)

@@ -95,7 +95,7 @@ def main(count):
     if "MNE_MRCP_DATA" not in os.environ:
         print("\nSet III needs the real average: set MNE_MRCP_DATA.")
         return
-    fit = fit_mrcp(load_dorsiflexion_average())
+    fit = fit_mrcp(load_dorsiflexion_average(), method="bsr")
     early = fit.times <= fit.pn_time
     copies = [simulate_copy(fit, random_state=seed)[0].data[0] for seed in range(100)]
     cosines = [cosine_similarity(fit.data[early], copy[early]) for copy in copies]

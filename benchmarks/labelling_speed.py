@@ -1,4 +1,4 @@
-"""Time and memory of labelling, and the cost of importing the package."""
+"""Time and memory of the published method, and the cost of importing the package."""
 
 import subprocess
 import sys
@@ -55,14 +55,14 @@ def closed_form_swarm(signal, first, second, seed=0):
 def search_of(wave):
     """Give the arguments of a fit's search."""
     with patch.object(_estimate, "solve_exact", wraps=solve_exact) as spy:
-        fit_mrcp(wave)
+        fit_mrcp(wave, method="bsr")
     return spy.call_args.args
 
 
 waves = paper_sets(None)
 fit_mrcp(waves[0], solver="pso")  # imports are not timed
 searches = [search_of(wave) for wave in waves]
-exact, whole = timed(lambda: [fit_mrcp(wave) for wave in waves])
+exact, whole = timed(lambda: [fit_mrcp(wave, method="bsr") for wave in waves])
 swarm, slow = timed(lambda: [fit_mrcp(wave, solver="pso") for wave in waves])
 with patch.object(_estimate, "solve_swarm", closed_form_swarm):
     quick = timed(lambda: [fit_mrcp(wave, solver="pso") for wave in waves])[1]
@@ -85,10 +85,11 @@ for seed in range(5):
     fast = simulate_epochs(sfreq=2000, random_state=seed)[0]
     thinned = fast.copy().decimate(8, verbose="error")
     (high, high_s), (low, low_s) = (
-        timed(fit_mrcp, epochs, h_freq=5, n_boot=N_BOOT) for epochs in (fast, thinned)
+        timed(fit_mrcp, epochs, method="bsr", h_freq=5, n_boot=N_BOOT)
+        for epochs in (fast, thinned)
     )
     with patch.object(_estimate, "solve_resample", solve_exact):
-        full = fit_mrcp(fast, h_freq=5, n_boot=N_BOOT)
+        full = fit_mrcp(fast, method="bsr", h_freq=5, n_boot=N_BOOT)
     swarm_s = timed(fit_mrcp, thinned, h_freq=5, n_boot=20, solver="pso")[1] / 21
     ends = [np.ravel([fit.ci[name] for name in TIMES]) for fit in (high, low, full)]
     rows.append(
@@ -105,21 +106,14 @@ show(f"Bootstraps of {N_BOOT} resamples, and the ends of their intervals", rows,
 rows = []
 for sfreq in (1000, 2000, 5000):
     evoked, _ = simulate_evoked(sfreq=sfreq, snr=0)
-    seconds, megabytes = timed(fit_mrcp, evoked)[1], peak_megabytes(fit_mrcp, evoked)
+    seconds, megabytes = (
+        timed(fit_mrcp, evoked, method="bsr")[1],
+        peak_megabytes(fit_mrcp, evoked, method="bsr"),
+    )
     rows.append({"Hz": sfreq, "s": seconds, "MB": megabytes})
 show("BSR at high rates", rows)
 
-rows = []
-for sfreq in (250, 1000):
-    epochs, _ = simulate_epochs(sfreq=sfreq)
-    for name, inst in (("50 trials", epochs), ("average", epochs.average())):
-        rows.append({"Hz": sfreq, "input": name})
-        for method in ("bsr", "bayes"):
-            times = [timed(fit_mrcp, inst, method=method)[1] for _ in range(7)]
-            rows[-1][method] = np.median(times)
-show("Trials and averages, in s", rows)
-
-_, seconds = timed(fit_mrcp_batch, paper_sets(2000), progress=False)
+_, seconds = timed(fit_mrcp_batch, paper_sets(2000), method="bsr", progress=False)
 print(f"\n6000 waveforms at 250 Hz on one core: {seconds:.1f} s")
 
 code = "from mne import Evoked, Epochs; from time import perf_counter as now; t = now()"

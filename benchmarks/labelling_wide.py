@@ -36,13 +36,16 @@ def run_case(cell, number):
     rng = np.random.default_rng([2019, (CORE + HARDER).index(cell), number])
     truth = draw_truth(rng, shape)
     epochs = make_trials(rng, truth, noise, n_trials, jitter)
-    runs = {"bsr": (epochs, Settings()), "bayes": (epochs, Settings(method="bayes"))}
+    runs = {
+        "bsr": (epochs, Settings(method="bsr")),
+        "bayes": (epochs, Settings(method="bayes")),
+    }
     if cell in CORE:
         average = epochs.average()
         runs["bayes, Evoked"] = (average, Settings(method="bayes"))
         runs |= {name: (average, Settings(method=name)) for name in ("cpm", "mars")}
         if number % 5 == 0:
-            runs["bsr, bootstrap"] = (epochs, Settings(n_boot=200))
+            runs["bsr, bootstrap"] = (epochs, Settings(method="bsr", n_boot=200))
     found = {}
     for method, (inst, settings) in runs.items():
         fit, _ = fit_waveform(unwrap(inst, None), settings)

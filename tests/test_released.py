@@ -1,4 +1,4 @@
-"""On sound data, released calls give the released numbers, and no new warning.
+"""With the changelog's arguments, released calls give the released numbers.
 
 ``samples/released.json`` was written by this file, run as a script at commit 22827dc.
 It is never written again. A number that a later release corrects is exempted here,
@@ -28,6 +28,7 @@ from mne_mrcp.study import run_study
 
 STORED = Path(__file__).parent / "samples" / "released.json"
 CAP = [n for n in mne.channels.make_standard_montage("biosemi64").ch_names if n != "Iz"]
+FORMER = {"reject": 125e-6, "overlap": None, "correct_eyes": False}
 RECORDINGS = {
     "plain": {},
     "fast": {"sfreq": 1000, "n_movements": 12, "random_state": 1},
@@ -45,6 +46,15 @@ def recording(name):
 def label(folder, name, flags):
     recording(name).save(folder / "x_raw.fif", fmt="double")
     words = ["label", folder / "x_raw.fif", *flags.split(), "--out", folder]
+    words += [
+        "--method",
+        "bsr",
+        "--reject",
+        125,
+        "--overlap",
+        "none",
+        "--no-correct-eyes",
+    ]
     with (
         contextlib.redirect_stderr(io.StringIO()) as said,
         contextlib.redirect_stdout(io.StringIO()),
@@ -59,7 +69,7 @@ def study(folder, name, settings):
     recording(name).save(folder / "x_raw.fif", fmt="double")
     row = {"file": "x_raw.fif", "participant": "p", "session": "1"}
     pd.DataFrame([row]).to_csv(folder / "files.csv", index=False)
-    settings = {"labels": {"n_boot": 0}} | settings
+    settings = {"version": 2, "labels": {"n_boot": 0}} | settings
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "1 recording of")  # it counts the flags
         found = run_study(
@@ -70,13 +80,15 @@ def study(folder, name, settings):
 
 
 def sensitivity(folder, name):
-    table = compute_sensitivity(recording(name), "movement")
+    table = compute_sensitivity(
+        recording(name), "movement", method="bsr", preparation=FORMER
+    )
     columns = ["n_trials", "bp1_onset", "bp2_onset", "pn_time", "pn_amplitude"]
     return table[columns].to_numpy().ravel(), [table["flags"][0]]
 
 
 def epochs(folder, name):
-    found = apply_laplacian(make_mrcp_epochs(recording(name), "movement"))
+    found = apply_laplacian(make_mrcp_epochs(recording(name), "movement", **FORMER))
     return [*found.selection, *found.average().data[0, ::50] * 1e6], []
 
 

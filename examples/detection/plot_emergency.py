@@ -33,7 +33,7 @@ fig, (top, bottom) = plt.subplots(2, sharex=True, layout="constrained")
 rows = {}
 for kind in kinds:
     evoked = make_mrcp_epochs(raw, kind).average()
-    fit = fit_mrcp(evoked, picks="Cz", **bounds)
+    fit = fit_mrcp(evoked, picks="Cz", method="bsr", **bounds)
     events, _ = mne.events_from_annotations(raw, {f"movement/{kind}": 1})
     emg = mne.Epochs(muscle, events, tmin=-3, tmax=3, baseline=None)
     power = np.mean(emg.get_data(units="uV")[:, 0] ** 2, axis=0)

@@ -32,16 +32,34 @@ from mne_mrcp._utils._checks import (
     check_type,
     check_volts,
 )
-from mne_mrcp._utils._derivation import OVERLAP_REGRESSED, derivation_of, set_derivation
+from mne_mrcp._utils._derivation import (
+    OVERLAP_REGRESSED,
+    Eyes,
+    derivation_of,
+    eyes_of,
+    gain_spread_of,
+    set_derivation,
+    set_eyes,
+    set_gain_spread,
+)
 from mne_mrcp._utils._filter import check_band, zero_phase
 from mne_mrcp._utils._frozen import FrozenMapping
 from mne_mrcp._utils._messages import Verbose, listing, log_level, logger, require, warn
-from mne_mrcp._utils._options import Message, OptionError, marked, option, spell
+from mne_mrcp._utils._options import (
+    Message,
+    OptionError,
+    is_auto,
+    marked,
+    option,
+    spell,
+)
 from mne_mrcp._utils._progress import with_progress
 from mne_mrcp._utils._time import (
+    bin_means,
     check_times,
     make_annotations,
     runs_of,
+    samples_per,
     spans_between,
     times_to_events,
 )
@@ -59,10 +77,12 @@ __all__ = [
     "MIN_EEG_SWING",
     "OVERLAP_REGRESSED",
     "Array",
+    "Eyes",
     "FrozenMapping",
     "Message",
     "OptionError",
     "Verbose",
+    "bin_means",
     "canonical_name",
     "channel_types",
     "channels_of_type",
@@ -77,10 +97,13 @@ __all__ = [
     "check_type",
     "check_volts",
     "derivation_of",
+    "eyes_of",
     "find_channel",
+    "gain_spread_of",
     "grid_position",
     "has_position",
     "intervals_between",
+    "is_auto",
     "is_banked_cap",
     "is_numbered_cap",
     "is_site",
@@ -96,7 +119,10 @@ __all__ = [
     "rate_of_events",
     "require",
     "runs_of",
+    "samples_per",
     "set_derivation",
+    "set_eyes",
+    "set_gain_spread",
     "spans_between",
     "spell",
     "strangers",

@@ -1,5 +1,7 @@
 """The zero-phase filter of offline analysis."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mne_mrcp._utils._checks import Array, check_number
@@ -13,6 +15,13 @@ def check_band(l_freq: float | None, h_freq: float | None, sfreq: float) -> None
         check_number("h_freq", h_freq, above=l_freq or 0, below=sfreq / 2)
 
 
+@lru_cache(maxsize=64)
+def _butterworth(cutoff: float, kind: str, sfreq: float) -> Array:
+    from scipy.signal import butter
+
+    return np.asarray(butter(2, cutoff, kind, fs=sfreq, output="sos"))
+
+
 def zero_phase(
     data: Array, sfreq: float, l_freq: float | None, h_freq: float | None
 ) -> Array:
@@ -21,7 +30,7 @@ def zero_phase(
     The ends are mirrored. The usual odd extension would turn the noise of the one
     end sample into a step, which a slow high-pass spreads over many seconds.
     """
-    from scipy.signal import butter, detrend, sosfiltfilt
+    from scipy.signal import detrend, sosfiltfilt
 
     out = np.array(data, dtype=float)
     for cutoff, kind in ((l_freq, "highpass"), (h_freq, "lowpass")):
@@ -29,7 +38,7 @@ def zero_phase(
             continue
         if kind == "highpass":
             out = detrend(out, axis=-1)
-        sos = butter(2, cutoff, kind, fs=sfreq, output="sos")
+        sos = _butterworth(float(cutoff), kind, float(sfreq))
         padlen = min(out.shape[-1] - 1, round(2 * sfreq / cutoff))
         out = sosfiltfilt(sos, out, axis=-1, padtype="even", padlen=padlen)
     return out

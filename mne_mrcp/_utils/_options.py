@@ -40,6 +40,11 @@ class OptionError(ValueError):
         super().__init__(Message(text))
 
 
+def is_auto(value: object) -> bool:
+    """Tell whether an option, which may be an array, is left to the data."""
+    return isinstance(value, str) and value == "auto"
+
+
 def marked(problem: object) -> str:
     """Give the text of an error, warning or message, to be quoted in another."""
     if isinstance(problem, BaseException) and len(problem.args) == 1:

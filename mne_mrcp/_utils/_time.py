@@ -62,3 +62,15 @@ def spans_between(
             spans.append((position, start))
         position = max(position, stop)
     return spans
+
+
+def bin_means(values: Array, span: Array, width: int) -> Array:
+    """Average the last axis in bins of ``width`` samples that end with ``span``."""
+    count = span.size // width
+    part = values[..., span[-1] + 1 - count * width : span[-1] + 1]
+    return np.asarray(part.reshape(*values.shape[:-1], count, width).mean(axis=-1))
+
+
+def samples_per(seconds: float, times: Array) -> int:
+    """Give the number of samples, at least 1, that last about ``seconds``."""
+    return max(1, round(seconds / (times[1] - times[0]) + 1e-6))

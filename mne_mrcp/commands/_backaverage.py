@@ -7,6 +7,7 @@ from mne_mrcp._utils import check_number
 from mne_mrcp.commands._options import (
     RECIPE_SPELLING,
     add_channel_options,
+    add_correct_eyes,
     add_movement_options,
     add_overwrite,
     comma_list,
@@ -80,10 +81,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--reject",
         metavar="UV",
         type=number_or_none,
-        default=125.0,
+        default=argparse.SUPPRESS,
         help="drop trials that swing by more microvolts before the jerk, or none "
-        "(default: 125)",
+        "(default: drop those far noisier than the others)",
     )
+    add_correct_eyes(parser)
     add(
         "--alpha",
         type=float,
@@ -108,14 +110,14 @@ def run(args: argparse.Namespace) -> int:
     ring = args.laplacian
     result = follow_back_average(
         read_any(args.file, time_unit=args.time_unit),
-        recipe_of(args),
+        recipe_of(args, correct_eyes=args.correct_eyes),
         args.channel,
         None if ring == "none" else ring if ring in RINGS else comma_list(ring),
         alpha=args.alpha,
         tmax=args.tmax,
         recovery=args.recovery,
         min_amplitude=_volts("--min-amplitude", args.min_amplitude),
-        reject=_volts("--reject", args.reject),
+        reject=_volts("--reject", args.reject) if "reject" in args else "auto",
     )
     print(result.record, result, sep="\n")
     if args.out is not None:

@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
         flag, demo = (
             ("--study", run_demo) if args.study else ("--trial", run_trial_demo)
         )
-        if args.out is None or args.method != "bsr":
+        if args.out is None or args.method:
             raise ValueError(f"{flag} needs --out DIR, and takes no --method.")
         return demo(args.out, overwrite=args.overwrite)
 

@@ -8,10 +8,11 @@ from typing import Any
 import mne
 
 from mne_mrcp._utils import check_number, listing
-from mne_mrcp.commands._label_report import label_report, whole_cap
+from mne_mrcp.commands._label_report import label_report
 from mne_mrcp.commands._options import (
     RECIPE_SPELLING,
     add_channel_options,
+    add_correct_eyes,
     add_movement_options,
     add_overwrite,
     comma_list,
@@ -20,9 +21,10 @@ from mne_mrcp.commands._options import (
 )
 from mne_mrcp.io._internal import all_or_none, check_writable, read_any, write_table
 from mne_mrcp.labeling import MRCPFit, fit_mrcp
-from mne_mrcp.labeling._internal import METHODS
+from mne_mrcp.labeling._internal import LOW_PASS, METHODS
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
+    PRESETS,
     RINGS,
     Recipe,
     default_center,
@@ -31,6 +33,7 @@ from mne_mrcp.preprocessing._internal import (
     from_average,
     labelled_channel,
     say_where,
+    with_preset,
 )
 from mne_mrcp.viz._internal import save_report
 
@@ -50,7 +53,7 @@ _STEPS = (
     "overlap",
     "max_sfreq",
 )
-_FIT_OPTIONS = ("method", "n_boot", "pn_window", "bp1_bounds", "bp2_bounds")
+_FIT_OPTIONS = ("n_boot", "pn_window", "bp1_bounds", "bp2_bounds")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,7 +83,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CHANNEL",
         help="the channel that shows blinks (default: the EOG, else Fp1, Fpz and Fp2)",
     )
+    add_correct_eyes(group)
     group = parser.add_argument_group("the signal")
+    group.add_argument(
+        "--preset",
+        choices=PRESETS,
+        help="run the whole pipeline of Rashid et al. (2019) in place of our defaults",
+    )
     group.add_argument(
         "--channel",
         metavar="NAME",
@@ -94,9 +103,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for flag, metavar, text in (
         ("--l-freq", "HZ", "the high-pass of a raw recording, or none (default: 0.05)"),
-        ("--h-freq", "HZ", "the low-pass, or none (default: 5 if raw, else none)"),
+        ("--h-freq", "HZ", "the low-pass, or none (default: 5)"),
         ("--reject", "UV", "drop trials that swing by more microvolts than this, or "
-         "none (default: 125 if raw, else none)"),
+         "none (default: if raw, drop those far noisier than the others)"),
         ("--tmin", "SECONDS", "the start of a trial (default: -3 if raw)"),
         ("--tmax", "SECONDS", "its end (default: 3 if raw)"),
         ("--max-sfreq", "HZ", "resample faster trials to this rate, as a study does "
@@ -111,14 +120,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     group.add_argument(
         "--denoise",
-        action="store_true",
-        help="learn weights from all channels, on the scale of that Laplacian",
+        action=argparse.BooleanOptionalAction,
+        help="learn weights from all channels, on the scale of that Laplacian "
+        "(default: with the method bayes)",
     )
     group.add_argument(
         "--overlap",
-        choices=["regress"],
+        choices=["auto", "regress", "none"],
         default=argparse.SUPPRESS,
-        help="correct for movements that come every 2 to 5 s",
+        help="correct for movements that come every 2 to 5 s (default: auto, where "
+        "there is a solution)",
     )
     group.add_argument(
         "--baseline",
@@ -164,9 +175,8 @@ def add_method(parser: Any) -> None:
     parser.add_argument(
         "--method",
         choices=METHODS,
-        default="bsr",
-        help="bsr is the published method (the default); bayes is more accurate, and "
-        "gives intervals",
+        help="bayes, the default, is the most accurate and gives intervals; bsr is "
+        "the published method",
     )
 
 
@@ -206,18 +216,20 @@ def check_outputs(args: argparse.Namespace) -> None:
 
 def label(inst: Any, args: argparse.Namespace, title: str) -> MRCPFit:
     """Prepare the trials and label them, and print and write the result."""
-    recipe, record, found, h_freq = _recipe(inst, args), TrialRecord(), None, None
+    method = args.method or ("bsr" if args.preset else "bayes")
+    recipe, record, found = _recipe(inst, args, method), TrialRecord(), None
+    h_freq: Any = None
     if isinstance(inst, mne.io.BaseRaw):
         if not recipe.source.is_given:
             raise say_where(inst)
         found = find_movements([inst], recipe.source, recipe.cap)
     else:  # the fit filters, and so keeps the cut-off among its settings
-        h_freq = getattr(args, "h_freq", None)
+        h_freq = getattr(args, "h_freq", LOW_PASS if args.preset else "auto")
     if isinstance(inst, mne.Evoked):
         trials = from_average(inst, recipe, record)
     else:
         trials = follow_recipe(inst, recipe, record, found)
-    signal, (center, *ring) = labelled_channel(trials, record, denoise=args.denoise)
+    signal, (center, *ring) = labelled_channel(trials, record, recipe)
     if center in record.runs[0].interpolated and ring:
         raise ValueError(
             f"The centre {center!r} is bad, so it has no Laplacian. Choose another "
@@ -227,21 +239,23 @@ def label(inst: Any, args: argparse.Namespace, title: str) -> MRCPFit:
     if ring:
         notes.append(f"Laplacian: {center} minus the mean of {', '.join(ring)}.")
     options = {name: getattr(args, name) for name in _FIT_OPTIONS}
-    fit = fit_mrcp(signal, center, h_freq=h_freq, **options)
+    fit = fit_mrcp(signal, center, method=method, h_freq=h_freq, **options)
     print(*notes, fit, sep="\n")
     if args.out is not None:
-        cap = whole_cap(inst, recipe, found)
+        cap = trials if isinstance(trials, mne.Evoked) else trials.average()
         _write(fit, label_report(fit, title, notes, found, signal, cap), args)
     return fit
 
 
-def _recipe(inst: Any, args: argparse.Namespace) -> Recipe:
+def _recipe(inst: Any, args: argparse.Namespace, method: str) -> Recipe:
     is_raw = isinstance(inst, mne.io.BaseRaw)
     steps = {name: getattr(args, name) for name in _STEPS if name in args}
     if steps.get("reject") is not None:
         steps["reject"] = 1e-6 * check_number(
             "--reject", steps["reject"], above=0, below=1e5
         )
+    if steps.get("overlap") == "none":
+        steps["overlap"] = None
     if steps.get("baseline") == [None]:
         steps["baseline"] = None
     elif len(steps.get("baseline", (0, 0))) != 2:
@@ -249,17 +263,24 @@ def _recipe(inst: Any, args: argparse.Namespace) -> Recipe:
     if not is_raw:
         steps.pop("h_freq", None)
         steps["interpolate"] = bool(args.interpolate)
-    recipe = recipe_of(args, picks="laplacian", **steps)
+    steps |= {"correct_eyes": args.correct_eyes, "preset": args.preset}
+    recipe = recipe_of(args, picks="laplacian", whole_cap=True, **steps)
     center, has_others = default_center(inst, recipe, args.channel)
     ring = args.laplacian
     if ring is None:
         # A recorder's segments are as unprocessed as its continuous files.
-        as_recorded = is_raw or (
-            isinstance(inst, mne.BaseEpochs) and args.file.suffix.lower() == ".vhdr"
+        as_recorded = (
+            is_raw
+            or args.preset
+            or (
+                isinstance(inst, mne.BaseEpochs) and args.file.suffix.lower() == ".vhdr"
+            )
         )
         ring = "auto" if args.denoise or (as_recorded and has_others) else "none"
     neighbors = None if ring == "none" else ring if ring in RINGS else comma_list(ring)
-    return replace(recipe, center=center, neighbors=neighbors, denoise=args.denoise)
+    denoise = args.denoise if method == "bayes" else bool(args.denoise)
+    recipe = replace(recipe, center=center, neighbors=neighbors, denoise=denoise)
+    return with_preset(recipe, inst)
 
 
 def _write(fit: MRCPFit, report: Any, args: argparse.Namespace) -> None:

@@ -4,23 +4,16 @@ import html
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import mne
 
-from mne_mrcp._utils import OptionError, channels_of_type
+from mne_mrcp._utils import channels_of_type
 from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import typeset
 from mne_mrcp.measures import measure_mrcp
 from mne_mrcp.measures._internal import rectified_emg
-from mne_mrcp.preprocessing import TrialRecord
-from mne_mrcp.preprocessing._internal import (
-    Movements,
-    Recipe,
-    follow_recipe,
-    from_average,
-)
+from mne_mrcp.preprocessing._internal import Movements
 from mne_mrcp.viz import plot_emg_onsets, plot_sensor_onsets, plot_waveforms
 from mne_mrcp.viz._internal import (
     add_figure,
@@ -41,19 +34,6 @@ _SETTING_UNITS = {
 }
 
 
-def whole_cap(inst: Any, recipe: Recipe, found: Sequence[Movements] | None) -> Any:
-    """Prepare every channel as the labelled ones were. None if that cannot be done."""
-    recipe, record = replace(recipe, picks=None), TrialRecord()
-    with warnings.catch_warnings(), mne.use_log_level("error"):
-        warnings.simplefilter("ignore", RuntimeWarning)  # they have been given
-        try:
-            if isinstance(inst, mne.Evoked):
-                return from_average(inst, recipe, record)
-            return follow_recipe(inst, recipe, record, found).average()
-        except ValueError:  # a fault in a channel that is not labelled costs the maps
-            return None
-
-
 def label_report(
     fit: MRCPFit,
     title: str,
@@ -72,10 +52,9 @@ def label_report(
     with warnings.catch_warnings():
         # The fit's flags have said the same of the filter, the baseline and the length.
         warnings.simplefilter("ignore", RuntimeWarning)
-        with suppress(OptionError):  # the data holds none of the windows
+        with suppress(ValueError):  # the data lacks the windows, or a channel is NaN
             _add_measures(report, fit, signal)
-            if cap is not None:
-                _add_maps(report, cap)
+            _add_maps(report, cap)
     if found and found[0].origin is not None:
         raw, picks, events = found[0].origin
         if found[0].kind == "emg":

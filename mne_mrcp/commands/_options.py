@@ -153,6 +153,16 @@ def add_channel_options(parser: argparse.ArgumentParser, *, search: str) -> Any:
     return group
 
 
+def add_correct_eyes(parser: Any) -> None:
+    """Add ``--no-correct-eyes``."""
+    parser.add_argument(
+        "--no-correct-eyes",
+        dest="correct_eyes",
+        action="store_false",
+        help="leave blinks and gaze in the EEG",
+    )
+
+
 def recipe_of(args: argparse.Namespace, **others: Any) -> Recipe:
     """Give the recipe of the flags that were given, with ``others`` added."""
     names = [

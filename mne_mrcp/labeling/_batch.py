@@ -42,11 +42,11 @@ def fit_mrcp_batch(
     -------
     table : pandas.DataFrame
         A row for each input, in order: ``comment``, ``channel``, ``n_trials``, the
-        eight features, ``rmse``, ``snr``, ``p_value``, ``method``, ``flags`` (joined
-        by commas) and ``error`` (empty if there is none). Times are in s. Amplitudes
-        and ``rmse`` are in the column ``amplitude_unit``'s unit, which is ``uV`` for
-        EEG, and slopes in ``slope_unit``. Intervals add ``bp1_onset_ci_low``,
-        ``bp1_onset_ci_high`` and so on.
+        eight features, ``rmse``, ``snr``, ``p_value``, ``method``, ``eyes``, ``flags``
+        (joined by commas) and ``error`` (empty if there is none). Times are in s.
+        Amplitudes and ``rmse`` are in the column ``amplitude_unit``'s unit, which is
+        ``uV`` for EEG, and slopes in ``slope_unit``. Intervals add
+        ``bp1_onset_ci_low``, ``bp1_onset_ci_high`` and so on.
 
     Examples
     --------
@@ -88,19 +88,22 @@ def tabulate(
     from joblib import Parallel, delayed
 
     results = Parallel(n_jobs, return_as="generator")(
-        delayed(_row)(_unwrap_or_reason(inst, picks), settings) for inst in insts
+        delayed(_row)(_unwrap_or_reason(inst, picks, settings), settings)
+        for inst in insts
     )
     rows = with_progress(results, "Labelling", progress, unit="fit", total=total)
     columns = ["comment", "channel", "n_trials", *FEATURES]
     if settings.method == "bayes" or settings.n_boot:
         columns += [f"{name}_ci_{end}" for name in FEATURES for end in ("low", "high")]
     columns += ["rmse", "snr", "p_value", "amplitude_unit", "slope_unit"]
-    return pd.DataFrame(list(rows), columns=[*columns, "method", "flags", "error"])
+    return pd.DataFrame(
+        list(rows), columns=[*columns, "method", "eyes", "flags", "error"]
+    )
 
 
-def _unwrap_or_reason(inst: Any, picks: Any) -> Waveform | str:
+def _unwrap_or_reason(inst: Any, picks: Any, settings: Settings) -> Waveform | str:
     try:
-        return unwrap(inst, picks)
+        return unwrap(inst, picks, settings)
     except (ValueError, TypeError) as error:
         return str(error)
 
@@ -124,5 +127,6 @@ def _row(wave: Waveform | str, settings: Settings) -> dict[str, Any]:
         "p_value": fit.p_value,
         "amplitude_unit": unit,
         "slope_unit": display_unit("bp1_slope", fit.unit)[0],
+        "eyes": fit.eyes,
         "flags": ",".join(fit.flags),
     }

@@ -7,201 +7,176 @@ uniform priors within their bounds.
 
 import numpy as np
 
-from mne_mrcp._utils import Array, zero_phase
-from mne_mrcp.labeling._features import AMPLITUDES, AT, FEATURES, SLOPES, Estimate
-from mne_mrcp.labeling._noise import (
-    MIN_TRIALS,
-    bin_means,
-    covariance_of_average,
-    samples_per,
-)
+from mne_mrcp._utils import Array
+from mne_mrcp.labeling._average import Average, History, binned_average
+from mne_mrcp.labeling._features import AMPLITUDES, AT, SLOPES, Estimate
 from mne_mrcp.labeling._posterior import Grid, sample_posterior
 from mne_mrcp.labeling._settings import Windows, indices_in
-from mne_mrcp.labeling._shapes import FORMS, flanks, recovery_covariance
+from mne_mrcp.labeling._shapes import FORMS, JITTERS, flanks, recovery_covariance
 
-_N_DRAWS = 3000
+_N_DRAWS = 1500
 _MIN_PART = 0.1  # s: the shortest early or late part
 # The stretches and grids, in s. Finer ones cost time; benchmarks/labelling_wide.py
 # measures the error and coverage of these.
-_PEAK_SPAN, _PEAK_REACH, _PEAK_BIN, _PEAK_STEP = 0.6, 0.3, 0.03, 0.01
-_AFTER_PEAK, _ONSET_BIN, _ONSET_STEP = 0.4, 0.05, 0.02
-_MOST_PEAKS, _MOST_BP1, _MOST_BP2 = 60, 25, 32  # cells of each grid
-_UNCONSTRAINED = 0.9  # of the bounds, which the 95 % interval spans
-# A pile is steeper than a half bell with its top on the bound, whose median lies 0.3
-# of the way to its 97.5th percentile.
-_PILED = 0.27
+_PEAK_SPAN, _PEAK_REACH, _AFTER_PEAK, _STEP = 0.6, 0.3, 0.4, 0.015
+_MOST_PEAKS, _MOST_BP1, _MOST_BP2 = 36, 20, 32  # cells of each grid
+_PEAK_QUANTILES = (0.03, 0.3, 0.8)  # of PN's time, at which the onsets are sought
+_SHARP_SHARE = 0.6  # of the draws of PN's amplitude, which undo the blur
+_PEAK_DOUBT = 0.013  # s: how far a smooth wave's PN may lie from where flanks meet
+_UNCONSTRAINED = 0.92  # of the bounds, which the 95 % interval spans
+# A posterior is piled on a bound if its median lies within this share of the bounds'
+# range from it, or of the way to its far 2.5 %, as an exponential's does (0.19).
+_AT_BOUND, _PILED = 0.06, 0.2
 
 
-def _cells(low: float, high: float, step: float, most: int) -> tuple[Array, float]:
+def _cells(low: float, high: float, most: int) -> tuple[Array, float]:
     """Give the middles and the width of equal cells that fill a range."""
-    count = int(np.clip(np.ceil((high - low) / step - 1e-9), 1, most))
+    count = int(np.clip(np.ceil((high - low) / _STEP - 1e-9), 1, most))
     return low + (np.arange(count) + 0.5) * (high - low) / count, (high - low) / count
 
 
 def estimate_bayes(
-    times: Array, signal: Array, trials: Array | None, peak: int, windows: Windows
+    times: Array,
+    signal: Array,
+    trials: Array | None,
+    peak: int,
+    windows: Windows,
+    history: History,
 ) -> Estimate | None:
     """Give posterior means and draws, or None if the bounds leave no room."""
     rng = np.random.default_rng(0)  # fixed, so that the result is too
     fitted = signal[indices_in(times, windows.tmin, times[peak])]
-    centre, size = fitted.mean(), np.ptp(fitted)
+    size = np.ptp(fitted)
     if fitted.size < 8 or size == 0:
         return None
-    y = (signal - centre) / size
-    enough = trials is not None and len(trials) >= MIN_TRIALS
-    rows = (trials - centre) / size if trials is not None and enough else None
-
-    pn = _draw_peak(times, y, rows, times[peak], windows, rng)
-    found = _draw_onsets(times, y, rows, pn, -centre / size, windows, rng)
-    if found is None:
+    rows = None if trials is None else trials / size
+    average = binned_average(times, signal / size, rows, times[peak], windows, history)
+    pn, rounding = _draw_peak(average, times[peak], windows, rng)
+    depth = np.interp(pn.mean(), times, signal / size)
+    found = _draw_onsets(average, pn, depth + rounding, windows, rng)
+    if found is None or found.draws is None:
         return None
-    found.model = found.model * size + centre
-    scales, offsets = np.ones(len(FEATURES)), np.zeros(len(FEATURES))
-    scales[AMPLITUDES + SLOPES], offsets[AMPLITUDES] = size, centre
-    found.features = found.features * scales + offsets
-    if found.draws is not None:
-        found.draws = found.draws * scales + offsets
+    found.features[AT.pn_amplitude] = depth
+    found.features[AMPLITUDES + SLOPES] *= size
+    found.draws[:, AMPLITUDES + SLOPES] *= size
+    span, model = indices_in(times, windows.tmin, pn.mean()), found.model
+    found.model = np.full(times.size, np.nan)
+    found.model[span] = size * np.interp(times[span], average.t[: model.size], model)
     return found
 
 
-def _binned(
-    times: Array, y: Array, rows: Array | None, span: Array, seconds: float
-) -> tuple[Array, Array, Array | None]:
-    width = min(samples_per(seconds, times), max(1, span.size // 12))
-    t, mean = bin_means(times, span, width), bin_means(y, span, width)
-    return t, mean, None if rows is None else bin_means(rows, span, width)
-
-
 def _draw_peak(
-    times: Array,
-    y: Array,
-    rows: Array | None,
-    near: float,
-    windows: Windows,
-    rng: np.random.Generator,
-) -> Array:
-    """Draw PN's time, as the meeting point of a falling and a rising flank."""
-    span = indices_in(times, max(near - _PEAK_SPAN, windows.tmin), near + _PEAK_SPAN)
-    t, mean, trials = _binned(times, y, rows, span, _PEAK_BIN)
+    average: Average, near: float, windows: Windows, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw PN's time, as the meeting point of a falling and a rising flank.
+
+    Also draw how much deeper that point is than the average, which is blurred.
+    """
+    bins = np.abs(average.t - near) <= _PEAK_SPAN
+    t, sds = average.t[bins], np.array(list(JITTERS))
     low = max(near - _PEAK_REACH, windows.pn_window[0], t[0])
     high = max(low, min(near + _PEAK_REACH, windows.pn_window[1]))
-    peaks, step = _cells(low, high, _PEAK_STEP, _MOST_PEAKS)
-
-    # Each flank as it is, and as a 5 Hz low-pass would round it.
-    rate = 1 / (t[1] - t[0])
-    left, right = (
-        np.array([sharp, zero_phase(sharp, rate, None, min(5, 0.4 * rate))])
+    peaks, step = _cells(low, high, _MOST_PEAKS)
+    falls, rises = (
+        np.concatenate([sharp @ average.blur(bins, sd) for sd in JITTERS])
         for sharp in (flanks(peaks[:, None] - t), flanks(t - peaks[:, None]))
     )
-    index = np.arange(left[..., 0].size).reshape(left.shape[:-1])
-    i, j = np.broadcast_arrays(index[:, :, None], index[:, None])
-    grid = Grid(
-        left.reshape(-1, t.size), right.reshape(-1, t.size), i.ravel(), j.ravel()
-    )
-    draws = sample_posterior([grid], t, mean, trials, _N_DRAWS, rng)
-    jitter = step * (rng.random(_N_DRAWS) - 0.5)
-    return np.asarray(peaks[grid.i[draws.model] % peaks.size] + jitter)
+    prior = np.log(list(JITTERS.values())) + average.log_likelihood(sds)
+    grid = Grid(falls, rises, np.repeat(prior, peaks.size)[:, None, None])
+    draws = sample_posterior(grid, average.y[bins], average.noises(bins), _N_DRAWS, rng)
+    pn = peaks[draws.block % peaks.size] + step * (rng.random(_N_DRAWS) - 0.5)
+    at_peak = [np.interp(pn.mean(), t, row) for row in np.eye(t.size)]
+    # PN's amplitude is quoted both with and without that blur, so the draws span both.
+    return pn, -draws.curves @ at_peak * (rng.random(_N_DRAWS) < _SHARP_SHARE)
 
 
 def _draw_onsets(
-    times: Array,
-    y: Array,
-    rows: Array | None,
+    average: Average,
     pn: Array,
-    zero: float,
+    pn_amplitude: Array,
     windows: Windows,
     rng: np.random.Generator,
 ) -> Estimate | None:
-    pn_time = float(pn.mean())
-    span = indices_in(times, windows.tmin, pn_time)
-    earliest, latest = windows.bp2_bounds
+    """Draw all features, given PN. The model is in the average's first bins."""
+    pn_time, (earliest, latest) = float(pn.mean()), windows.bp2_bounds
     latest = min(pn_time - _MIN_PART / 2, np.inf if latest is None else latest)
     earliest = max(earliest, windows.bp1_bounds[0])
-    if span.size < 8 or latest < earliest:
+    if (average.t <= pn_time).sum() < 6 or latest < earliest:
         return None
-    wider = indices_in(times, windows.tmin, pn_time + _AFTER_PEAK)
-    t, mean, trials = _binned(times, y, rows, wider, _ONSET_BIN)
-    bp1_grid, bp1_step = _cells(*windows.bp1_bounds, _ONSET_STEP, _MOST_BP1)
-    bp2_grid, bp2_step = _cells(earliest, latest, _ONSET_STEP, _MOST_BP2)
-    bp1_index, bp2_index = np.nonzero(
-        bp2_grid - bp1_grid[:, None] >= max(_MIN_PART, bp1_step + bp2_step)
-    )
-    if bp1_index.size == 0:
+    bp1_grid, bp1_step = _cells(*windows.bp1_bounds, _MOST_BP1)
+    bp2_grid, bp2_step = _cells(earliest, latest, _MOST_BP2)
+    allowed = bp2_grid[:, None] - bp1_grid >= max(_MIN_PART, bp1_step + bp2_step)
+    if not allowed.any():
         return None
-    peaks = np.quantile(pn, [0.1, 0.3, 0.5, 0.7, 0.9]).clip(latest + _MIN_PART / 4)
+    peaks = np.quantile(pn, _PEAK_QUANTILES).clip(latest + _MIN_PART / 4)
+    bins = average.t <= pn_time + _AFTER_PEAK
+    t, y = average.t[bins], average.y[bins]
+    grid = _onset_grid(average, bins, bp1_grid, bp2_grid, peaks, allowed)
+    recovery = average.blur(bins, 0.0) @ recovery_covariance(t, pn_time)
+    recovery = recovery @ average.blur(bins, 0.0)
+    noises = [noise + recovery for noise in average.noises(bins)]
+    draws = sample_posterior(grid, y, noises, _N_DRAWS, rng)
+    form_of, cell = np.divmod(draws.block, bp2_grid.size)
+    bp1 = bp1_grid[draws.i] + bp1_step * (rng.random(_N_DRAWS) - 0.5)
+    bp2 = bp2_grid[cell] + bp2_step * (rng.random(_N_DRAWS) - 0.5)
 
-    pair, top = np.indices((bp1_index.size, peaks.size)).reshape(2, -1)
-    recovery = recovery_covariance(t, pn_time)
-    grids = []
-    for form in FORMS:
-        blur = form.blur(t)
-        early = form.early(
-            t, bp1_grid[bp1_index, None], bp2_grid[bp2_index, None], pn_time
-        )
-        late = form.late(t, bp2_grid[:, None, None], peaks[:, None]).reshape(-1, t.size)
-        free = 0.0 if form.shape == "bell" else blur @ recovery @ blur
-        rows_of_late = bp2_index[pair] * peaks.size + top
-        grids.append(
-            Grid(early @ blur, late @ blur, pair, rows_of_late, form.weight, free)
-        )
-    draws = sample_posterior(grids, t, mean, trials, _N_DRAWS, rng)
-    pair, top = pair[draws.model], peaks[top[draws.model]]
-    bp1 = bp1_grid[bp1_index[pair]] + bp1_step * (rng.random(_N_DRAWS) - 0.5)
-    bp2 = bp2_grid[bp2_index[pair]] + bp2_step * (rng.random(_N_DRAWS) - 0.5)
-
-    # Each draw's curve at its own three landmarks, and in every bin.
-    at = np.column_stack([bp1, bp2, top, np.broadcast_to(t, (_N_DRAWS, t.size))])
-    curves = np.empty_like(at)
+    # Each draw's curve at its own three landmarks.
+    at, depths = np.array([bp1, bp2, peaks[draws.j]]), np.empty((3, _N_DRAWS))
     for index, form in enumerate(FORMS):
-        own = draws.grid == index
-        x, (a, b) = at[own], draws.sizes[own].T[:, :, None]
-        curves[own] = a * form.early(x, x[:, :1], x[:, 1:2], pn_time)
-        curves[own] += b * form.late(x, x[:, 1:2], x[:, 2:3])
-        curves[own, 3:] = curves[own, 3:] @ form.blur(t)
+        own = form_of == index
+        x = at[:, own]
+        depths[:, own] = draws.a[own] * form.early(x, x[0], x[1], peaks[1])
+        depths[:, own] += draws.b[own] * form.late(x, x[1], x[2])
     # The level is that of the signal before BP1, as in the other methods.
     rest = t <= np.maximum(bp1, t[0])[:, None]
     rest = rest / rest.sum(axis=1, keepdims=True)
-    curves += ((mean - curves[:, 3:]) * rest).sum(axis=1, keepdims=True)
-    if trials is None:
-        noise = covariance_of_average(t, None, times, y, pn_time)
-        noise = _anchored(noise, t, mean - zero, windows)
-    else:
-        noise = np.cov(trials.T) / len(trials)
-    level_sd = np.sqrt(np.abs(((rest @ noise) * rest).sum(axis=1)))
-    depth = np.full(_N_DRAWS, np.interp(pn_time, times, y))
-    table = np.column_stack(
-        [
-            *(bp1, bp2, pn, curves[:, 0], curves[:, 1], depth),
-            (curves[:, 1] - curves[:, 0]) / (bp2 - bp1),
-            (curves[:, 2] - curves[:, 1]) / (top - bp2),
-        ]
-    )
-    features = table.mean(axis=0)
+    level = ((y - draws.curves) * rest).sum(axis=1)
+    depths += level
+
+    def table() -> Array:
+        slopes = np.diff(depths, axis=0) / np.diff(at, axis=0)
+        return np.column_stack([bp1, bp2, pn, *depths[:2], pn_amplitude, *slopes])
+
+    features = table().mean(axis=0)
     # A slope is a ratio, whose mean a few very short parts would sway.
-    features[SLOPES] = np.median(table[:, SLOPES], axis=0)
-    level_error = level_sd * rng.standard_normal(_N_DRAWS)
-    table[:, [AT.bp1_amplitude, AT.bp2_amplitude]] += level_error[:, None]
-    peak_sd = np.sqrt(np.interp(pn_time, t, noise.diagonal()))
-    table[:, AT.pn_amplitude] += peak_sd * rng.standard_normal(_N_DRAWS)
+    features[SLOPES] = np.median(table()[:, SLOPES], axis=0)
+    flags = _flags("bp1", bp1, *windows.bp1_bounds)
+    flags += _flags("bp2", bp2, earliest, latest)
 
-    model = np.full(times.size, np.nan)
-    model[span] = np.interp(times[span], t, curves[:, 3:].mean(axis=0))
-    flags = _flags("bp1", bp1, *windows.bp1_bounds) + _flags(
-        "bp2", bp2, earliest, latest
+    # The errors that the likelihood leaves out: the level's, and the trials' modes'.
+    level_sd = np.sqrt(np.abs((rest @ average.total[bins][:, bins] * rest).sum(axis=1)))
+    depths += level_sd * average.errors(_N_DRAWS, rng)
+    *sizes, latency = average.draw_modes(_N_DRAWS, rng).T
+    for size, mode in zip(sizes, average.modes, strict=False):
+        depths += size * np.interp(at, average.t, mode)
+    peak_sd = np.sqrt(np.interp(pn_time, average.t, average.total.diagonal()))
+    pn_amplitude = pn_amplitude + peak_sd * average.errors(_N_DRAWS, rng)
+    if not average.n_trials:  # only trials put their sizes into that SD
+        pn_amplitude += sizes[0] * np.interp(pn_time, average.t, average.modes[0])
+    pn = pn + latency + _PEAK_DOUBT * rng.standard_normal(_N_DRAWS)
+    return Estimate(features, draws.curves.mean(axis=0) + level.mean(), flags, table())
+
+
+def _onset_grid(
+    average: Average, bins: Array, bp1: Array, bp2: Array, peaks: Array, allowed: Array
+) -> Grid:
+    """Give a block for each form and BP2, with a row for each BP1 and each PN."""
+    t, bp2 = average.t[bins], bp2[:, None, None]
+    # A pair of onsets that is out of order gets any shape, as it has no weight.
+    bp1 = bp1[:, None] + 1e-9
+    early, late = [], []
+    for form in FORMS:
+        blurred = average.blur(bins, form.jitter)
+        early.append(form.early(t, bp1, bp2, peaks[1]).reshape(-1, t.size) @ blurred)
+        late.append(form.late(t, bp2, peaks[:, None]) @ blurred)
+    prior = np.log([form.weight for form in FORMS])
+    prior += average.log_likelihood(np.array([form.jitter for form in FORMS]))
+    prior = prior[:, None, None] + np.where(allowed, 0, -np.inf)
+    return Grid(
+        np.reshape(early, (-1, bp1.size, t.size)),
+        np.concatenate(late),
+        prior.reshape(-1, bp1.size, 1),
     )
-    return Estimate(features, model, flags, table)
-
-
-def _anchored(noise: Array, t: Array, y: Array, windows: Windows) -> Array:
-    """Give the covariance of an average's error, from that of its noise.
-
-    A stationary covariance holds an offset, which the shape of a waveform cannot show
-    and a baseline removes. But before the earliest BP1 the truth is zero, so there the
-    error is seen. It only remains open how the noise moves on from there.
-    """
-    rest = t <= max(windows.bp1_bounds[0], t[0])
-    change = np.eye(t.size) - rest / rest.sum()
-    return np.asarray(change @ noise @ change.T + y[rest].mean() ** 2)
 
 
 def _flags(name: str, draws: Array, low: float, high: float) -> list[str]:
@@ -212,4 +187,4 @@ def _flags(name: str, draws: Array, low: float, high: float) -> list[str]:
     if last - first > _UNCONSTRAINED:
         return [f"{name}_unconstrained"]
     piled = min(median / last, (1 - median) / (1 - first)) < _PILED
-    return [f"{name}_at_bound"] if piled else []
+    return [f"{name}_at_bound"] if piled or min(median, 1 - median) < _AT_BOUND else []

@@ -11,8 +11,11 @@ import numpy as np
 from mne_mrcp._utils import (
     OVERLAP_REGRESSED,
     Array,
+    Eyes,
     OptionError,
     derivation_of,
+    eyes_of,
+    find_channel,
     intervals_between,
     match_channels,
     option,
@@ -25,6 +28,8 @@ from mne_mrcp.preprocessing._internal import (
     events_by_run,
     is_dead,
     laplacian_name,
+    ocular_channels,
+    remove_eyes,
     weights_from_info,
 )
 
@@ -55,6 +60,7 @@ class Before:
     source: Source
     band: tuple[float, float]
     dead_center: bool
+    eyes: Eyes
 
 
 def _source(info: Any, picks: Any, neighbors: str | Sequence[str] | None) -> Source:
@@ -120,6 +126,7 @@ def read_before(
     neighbors: str | Sequence[str] | None,
     window: tuple[float | None, float],
     recovery: float,
+    correct_eyes: bool,
 ) -> Before:
     """Read Epochs, or cut a Raw or its runs. The window's end is not included."""
     if isinstance(inst, mne.BaseEpochs):
@@ -140,15 +147,21 @@ def read_before(
     info["bads"] = [name for name in info["ch_names"] if name in bads]
     source = _source(info, picks, neighbors)
     names, weights = list(source.weights), np.array(list(source.weights.values()))
-    times, trials = read(parts, events, names, window, recovery)
-    rows, dropped = [], Counter[str]()
-    kept: list[Array] = []
+    shared = [
+        name
+        for name in (ocular_channels(info) if correct_eyes else [])
+        if all(find_channel(name, part.ch_names) is not None for part in parts)
+    ]
+    every = list(dict.fromkeys([*names, *shared]))
+    times, trials = read(parts, events, every, window, recovery)
+    kept, dropped = [], Counter[str]()
     for trial in trials:
-        if why := trial if isinstance(trial, str) else _fault(trial, info["sfreq"]):
+        is_text = isinstance(trial, str)
+        if why := trial if is_text else _fault(trial[: len(names)], info["sfreq"]):
             dropped[why] += 1
         else:
-            rows.append(weights @ trial)
-            kept += [trial] * (len(kept) < _ENOUGH_TO_JUDGE)
+            kept.append(trial)
+    data = np.reshape(kept, (-1, len(every), times.size))
     bands = np.array(
         [
             channel_band(part, part.ch_names[index])
@@ -159,11 +172,15 @@ def read_before(
     band = float(bands[:, 0].max()), float(bands[:, 1].min())
     dead = False
     if kept and weights.min() < 0:  # a Laplacian, whose ring shows what EEG is like
-        center, *ring = np.swapaxes(kept, 0, 1)
+        center, *ring = data[:_ENOUGH_TO_JUDGE, : len(names)].swapaxes(0, 1)
         dead = is_dead(center, np.array(ring), info["sfreq"])
-    return Before(
-        times, np.reshape(rows, (-1, times.size)), dropped, source, band, dead
-    )
+    eyes = eyes_of(info) or Eyes.IGNORED
+    if kept and correct_eyes:
+        rows = [info["ch_names"].index(name) for name in every]
+        info = mne.pick_info(info, rows, verbose="error")
+        eyes = remove_eyes(info, data, times, source.weights)
+    signal = weights @ data[:, : len(names)]
+    return Before(times, signal, dropped, source, band, dead, eyes)
 
 
 def _from_epochs(

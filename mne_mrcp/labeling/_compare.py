@@ -25,12 +25,12 @@ def compare_mrcp(
     Parameters
     ----------
     before, after : mne.Epochs
-        The two sets. With ``method="bayes"`` they may also be averages.
+        The two sets. With the default method they may also be averages.
     picks : str | int | list | None
         The channels, as in :func:`~mne_mrcp.fit_mrcp`.
     **options
-        The options of :func:`~mne_mrcp.fit_mrcp`. ``n_boot`` defaults to 500, except
-        for ``"bayes"``, whose interval comes from the two posteriors.
+        The options of :func:`~mne_mrcp.fit_mrcp`. The interval comes from the two
+        posteriors. For a published method, ``n_boot`` defaults to 500.
 
     Returns
     -------
@@ -43,18 +43,18 @@ def compare_mrcp(
     --------
     >>> from mne_mrcp.simulation import simulate_epochs
     >>> before, after = (simulate_epochs(random_state=seed)[0] for seed in (1, 2))
-    >>> table = compare_mrcp(before, after, method="bayes").set_index("feature")
+    >>> table = compare_mrcp(before, after).set_index("feature")
     >>> bool(table.loc["bp1_onset", "ci_low"] < 0 < table.loc["bp1_onset", "ci_high"])
     True
     """
     import pandas as pd
 
-    bayes = options.get("method") == "bayes"
+    bayes = Settings(**options).method == "bayes"
     options.setdefault("n_boot", 0 if bayes else 500)
     settings = Settings(**options)
     if not (bayes or settings.n_boot):
         raise ValueError("An interval needs n_boot of 20 or more, or method='bayes'.")
-    waves = unwrap(before, picks), unwrap(after, picks)
+    waves = unwrap(before, picks, settings), unwrap(after, picks, settings)
     if waves[0].unit != waves[1].unit:
         raise ValueError(
             f"The sets are in {waves[0].unit} and {waves[1].unit}. Process them alike."

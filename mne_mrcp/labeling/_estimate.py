@@ -3,6 +3,7 @@
 import numpy as np
 
 from mne_mrcp._utils import Array, with_progress
+from mne_mrcp.labeling._average import History
 from mne_mrcp.labeling._bayes import estimate_bayes
 from mne_mrcp.labeling._bsr import solve_exact, solve_resample
 from mne_mrcp.labeling._cpm import solve_cpm
@@ -20,6 +21,7 @@ def estimate(
     trials: Array | None,
     settings: Settings,
     windows: Windows,
+    history: History | None = None,
     *,
     resample: bool = False,
 ) -> Estimate:
@@ -29,7 +31,9 @@ def estimate(
     if peak is None:
         return Estimate.failed(times.size, "no_peak")
     if settings.method == "bayes":
-        found = estimate_bayes(times, signal, trials, peak, windows)
+        found = estimate_bayes(
+            times, signal, trials, peak, windows, history or History()
+        )
     else:
         found = _estimate_lines(times, signal, peak, settings, windows, resample)
     if found is None:
@@ -86,9 +90,17 @@ def _estimate_lines(
 
 
 def bootstrap(
-    times: Array, trials: Array, settings: Settings, windows: Windows, progress: bool
+    times: Array,
+    trials: Array,
+    settings: Settings,
+    windows: Windows,
+    history: History,
+    progress: bool,
 ) -> Array:
-    """Give the features of resampled trials; shape (n_boot, 8), NaN for failures."""
+    """Give the features of resampled trials; shape (n_boot, 8), NaN for failures.
+
+    Of a posterior it takes one draw, as its mean is shrunk and scatters too little.
+    """
     rng = np.random.default_rng(settings.random_state)
     trials, draws = np.ascontiguousarray(trials), []
     rounds = range(settings.n_boot)
@@ -96,6 +108,6 @@ def bootstrap(
         drawn = rng.integers(len(trials), size=len(trials))
         mean = np.bincount(drawn, minlength=len(trials)) / len(trials) @ trials
         sample = trials[drawn] if settings.method == "bayes" else None
-        found = estimate(times, mean, sample, settings, windows, resample=True)
-        draws.append(found.features)
+        found = estimate(times, mean, sample, settings, windows, history, resample=True)
+        draws.append(found.features if found.draws is None else rng.choice(found.draws))
     return np.array(draws)

@@ -1,6 +1,6 @@
 """``fit_mrcp``: from an Evoked or Epochs to a flagged result."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,18 +8,27 @@ from mne_mrcp._utils import (
     MAX_EEG_SWING,
     MIN_EEG_SWING,
     Array,
+    Eyes,
     check_band,
+    is_auto,
     marked,
     warn,
     zero_phase,
 )
+from mne_mrcp.labeling._average import History
 from mne_mrcp.labeling._estimate import bootstrap, estimate
 from mne_mrcp.labeling._features import AT, FEATURES
 from mne_mrcp.labeling._flags import FLAGS
 from mne_mrcp.labeling._peak import deepest_minimum
 from mne_mrcp.labeling._result import MRCPFit
-from mne_mrcp.labeling._settings import Settings, Windows, indices_in, resolve_windows
-from mne_mrcp.labeling._shape_flags import drifts, shape_flags
+from mne_mrcp.labeling._settings import (
+    LOW_PASS,
+    Settings,
+    Windows,
+    indices_in,
+    resolve_windows,
+)
+from mne_mrcp.labeling._shape_flags import ABSENT_BP1, drifts, shape_flags
 from mne_mrcp.labeling._trial_flags import hidden_baseline_end, trial_flags
 from mne_mrcp.labeling._verdict import is_inverted, p_of_noise
 from mne_mrcp.labeling._waveform import Waveform, unwrap
@@ -30,6 +39,7 @@ _NO_HIGH_PASS = 0.01  # Hz: any higher one removes a steady drift
 _MOST_FAILED = 0.05  # of the resamples
 _MOST_HIGH_PASS = 0.1001  # Hz: 0.1, with room for a file's rounding
 _FAST_FREQ, _FAST_SHARE = 8.0, 0.04  # Hz, and the RMS above it over the wave's range
+_SMOOTH_SHARE = 0.007  # that RMS, below which a signal has been low-passed
 _STILL_SMALL = 0.5  # s after BP1, in which a baseline takes in little of the MRCP
 
 
@@ -37,9 +47,9 @@ def fit_mrcp(
     inst: Any,
     picks: Any = None,
     *,
-    method: str = "bsr",
-    solver: str = "exact",
-    h_freq: float | None = None,
+    method: str = "auto",
+    solver: str = "auto",
+    h_freq: float | str | None = "auto",
     tmin: float | None = None,
     pn_window: tuple[float, float] | None = None,
     bp1_bounds: tuple[float, float] | None = None,
@@ -59,18 +69,21 @@ def fit_mrcp(
     inst : mne.Evoked | mne.Epochs
         The data, with the movement at 0 s. It is not changed. Epochs are averaged
         over all their conditions, and their trials show the noise, which makes the
-        verdict and intervals better.
+        verdict and intervals better. ``"bayes"`` uses all their channels, to regress
+        out the eyes and to cancel noise; amplitudes keep the scale of ``picks``.
     picks : str | int | list | None
         The channel, or several to average. None takes the only data channel, else Cz.
-    method : {"bsr", "bayes", "cpm", "mars"}
-        Bounded segmented regression, the method of [Rashid2019]_; a Bayesian fit,
-        which is more accurate and gives intervals; or the paper's two unbounded
-        alternatives, change points and regression splines. See :ref:`choosing`.
-    solver : {"exact", "pso"}
-        For ``"bsr"``: the true optimum, or the paper's particle swarm. Over about
-        1 kHz the exact search first takes every k-th sample, then refines.
-    h_freq : float | None
-        A zero-phase low-pass to apply first, in Hz. The paper's is 5.
+    method : {"auto", "bayes", "bsr", "cpm", "mars"}
+        ``"auto"`` is ``"bayes"``, a Bayesian fit with intervals and the most accurate,
+        unless ``solver`` is given. The others are those of [Rashid2019]_, and label the
+        picked signal as it is: bounded segmented regression, and the unbounded change
+        points and regression splines. See :ref:`choosing`.
+    solver : {"auto", "exact", "pso"}
+        Selects ``"bsr"``, with the true optimum or the paper's particle swarm. Over
+        about 1 kHz the exact search first takes every k-th sample, then refines.
+    h_freq : float | "auto" | None
+        A zero-phase low-pass to apply first, in Hz. ``"auto"`` is 5 Hz for ``"bayes"``,
+        unless the signal is that smooth already, and none for the other methods.
     tmin : float | None
         Where the fit starts, in s. None is -3, or the first sample if that is later.
     pn_window : (float, float) | None
@@ -82,7 +95,7 @@ def fit_mrcp(
         second entry of None.
     n_boot : int
         For Epochs, the number of resamples of the trials for bootstrap intervals,
-        such as 500. With 0, only ``"bayes"`` gives intervals: its posterior's.
+        such as 500. ``"bayes"`` needs none: it has its posterior's.
     confidence : float
         The level of the intervals.
     alpha : float
@@ -109,7 +122,7 @@ def fit_mrcp(
     --------
     >>> from mne_mrcp.simulation import simulate_epochs
     >>> epochs, truth = simulate_epochs()
-    >>> fit = fit_mrcp(epochs, method="bayes")
+    >>> fit = fit_mrcp(epochs)
     >>> low, high = fit.ci["bp1_onset"]
     >>> bool(low < truth.bp1_onset < high)
     True
@@ -127,7 +140,7 @@ def fit_mrcp(
         alpha=alpha,
         random_state=random_state,
     )
-    fit, _ = fit_waveform(unwrap(inst, picks), settings, progress=True)
+    fit, _ = fit_waveform(unwrap(inst, picks, settings), settings, progress=True)
     warn_of_flags(fit, "The fit")
     return fit
 
@@ -150,17 +163,19 @@ def fit_waveform(
     if settings.n_boot and (trials is None or len(trials) < _MIN_BOOT_TRIALS):
         raise ValueError(
             f"A bootstrap needs Epochs of at least {_MIN_BOOT_TRIALS} trials. For an "
-            "average, leave out n_boot and use method='bayes'."
+            "average, leave out n_boot and method: the default has intervals."
         )
-    if settings.h_freq is not None:
-        check_band(None, settings.h_freq, wave.sfreq)
-        signal = zero_phase(signal, wave.sfreq, None, settings.h_freq)
+    h_freq = _low_pass(wave, settings)
+    if h_freq is not None:
+        check_band(None, h_freq, wave.sfreq)
+        signal = zero_phase(signal, wave.sfreq, None, h_freq)
         if trials is not None:
-            trials = zero_phase(trials, wave.sfreq, None, settings.h_freq)
+            trials = zero_phase(trials, wave.sfreq, None, h_freq)
 
-    found = estimate(times, signal, trials, settings, windows)
+    history = History(min(h_freq or LOW_PASS, wave.lowpass), wave.gain_errors)
+    found = estimate(times, signal, trials, settings, windows, history)
     if settings.n_boot and trials is not None and "no_peak" not in found.flags:
-        found.draws = bootstrap(times, trials, settings, windows, progress)
+        found.draws = bootstrap(times, trials, settings, windows, history, progress)
         if np.isnan(found.draws).any(axis=1).mean() > _MOST_FAILED:
             found.flags.append("unstable")
     flags = {
@@ -170,8 +185,11 @@ def fit_waveform(
     p_value = p_of_noise(times, signal, trials, windows)
     flags.update(_wave_flags(wave, signal, trials, windows, p_value <= settings.alpha))
     flags.update(trial_flags(wave, windows))
+    if ABSENT_BP1 in flags and settings.method == "bayes":
+        found.features[[AT.bp1_onset, AT.bp1_amplitude, AT.bp1_slope]] = np.nan
+        flags -= {"bp1_at_bound", "bp1_unconstrained"}
 
-    in_force = vars(settings) | vars(windows)
+    in_force = vars(settings) | vars(windows) | {"h_freq": h_freq}
     del in_force["short"], in_force["method"]
     if settings.method in ("cpm", "mars"):
         in_force |= {"bp1_bounds": None, "bp2_bounds": None}
@@ -184,6 +202,7 @@ def fit_waveform(
         settings=in_force,
         ch_names=wave.ch_names,
         derivation=wave.derivation,
+        eyes=str(wave.eyes or ""),
         unit=wave.unit,
         n_trials=wave.n_trials,
         comment=wave.comment,
@@ -195,6 +214,23 @@ def fit_waveform(
         model=found.model,
     )
     return fit, found.draws
+
+
+def _low_pass(wave: Waveform, settings: Settings) -> float | None:
+    """Give the cut-off to apply. A second pass of one filter would blunt PN."""
+    if not is_auto(settings.h_freq):
+        return cast(float | None, settings.h_freq)
+    is_smooth = wave.lowpass <= LOW_PASS or wave.sfreq <= 2 * _FAST_FREQ
+    is_smooth |= _fast_share(wave.data, wave.sfreq) < _SMOOTH_SHARE
+    return LOW_PASS if settings.method == "bayes" and not is_smooth else None
+
+
+def _fast_share(signal: Array, sfreq: float) -> float:
+    """Give the RMS above the MRCP's band, as a share of the signal's range."""
+    level = signal - np.linspace(signal[0], signal[-1], signal.size)
+    fast = np.fft.rfft(level)[np.fft.rfftfreq(signal.size, 1 / sfreq) > _FAST_FREQ]
+    rms = np.sqrt(2) * np.linalg.norm(fast) / signal.size
+    return float(rms / (np.ptp(signal) or np.inf))
 
 
 def intervals(
@@ -238,9 +274,6 @@ def _input_flags(
     clear_until = max(
         np.fmin(windows.bp1_bounds[1], bp1_onset + _STILL_SMALL), wave.times[0]
     )
-    level = signal - np.linspace(signal[0], signal[-1], signal.size)
-    fast = np.fft.rfft(level)[np.fft.rfftfreq(signal.size, 1 / wave.sfreq) > _FAST_FREQ]
-    fast_rms = np.sqrt(2) * np.linalg.norm(fast) / signal.size
     baseline_end = wave.baseline[1] if wave.baseline else hidden_baseline_end(wave)
     holds = {
         "short_epoch": windows.short,
@@ -251,6 +284,7 @@ def _input_flags(
         "no_baseline": abs(signal[wave.times <= clear_until].mean())
         > np.ptp(signal)
         > 0,
-        "needs_low_pass": fast_rms > _FAST_SHARE * np.ptp(signal) > 0,
+        "needs_low_pass": _fast_share(signal, wave.sfreq) > _FAST_SHARE,
+        "eyes_locked": wave.eyes is Eyes.LOCKED,
     }
     return [flag for flag, true in holds.items() if true]

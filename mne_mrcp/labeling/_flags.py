@@ -13,6 +13,9 @@ FLAGS = {
         "A few trials are far larger than the rest, and move the average: drop them "
         f"with {option('reject')}, or find them with epochs.plot_image()."
     ),
+    "eyes_locked": "The eyes move with the events, and could explain the wave: record "
+    "EOG or Fp1 and Fp2, and give the trials with all channels to the default method, "
+    "which regresses them out.",
     "no_peak": "There is no negative peak in pn_window, so the features are NaN: "
     "check the events and the channel, or widen pn_window.",
     "no_mrcp": "The waveform cannot be told from noise: do not report its features, "
@@ -34,8 +37,9 @@ FLAGS = {
     "recording at 0.05 Hz instead.",
     "overlap": Message(
         "Many movements follow the one before so soon that their potentials overlap, "
-        f"which distorts all three amplitudes: set {option('overlap')} to 'regress', "
-        "or keep only the trials that follow a pause of 5 s."
+        "which distorts all three amplitudes: let mne-mrcp cut the continuous "
+        f"recording, with {option('overlap')} at its default. If their intervals are "
+        "too even for that, keep only the trials that follow a pause of 5 s."
     ),
     "drift": Message(
         "The signal drifts steadily through the epoch, which shifts the amplitudes and "
@@ -49,9 +53,9 @@ FLAGS = {
         "Fast noise distorts PN's time and amplitude: low-pass at 5 Hz with "
         f"{option('h_freq')}."
     ),
-    "no_bp1": "No early part is seen to start within bp1_bounds, so BP1's values may "
-    "be those of noise: report BP2 and PN only, or widen the bounds if the plot shows "
-    "an onset beyond them.",
+    "no_bp1": "No early part is seen to start within bp1_bounds, so BP1's values are "
+    "NaN or may be those of noise: report BP2 and PN only, or widen the bounds if the "
+    "plot shows an onset beyond them.",
     "pn_at_bound": "The signal is lower at an end of pn_window than at PN: look at the "
     "plot, and widen the window or remove the drift.",
     "bp1_at_bound": "BP1 lies at an end of bp1_bounds, so the true onset may lie "
@@ -73,6 +77,7 @@ _SHAPE = _ONSETS | {"no_peak", "pn_at_bound", "no_premovement", "inverted_polari
 _EXPLAINS = {
     "repeated_trials": _SHAPE | {"drift"},
     "outlier_trials": _SHAPE | {"no_mrcp", "drift", "no_baseline", "needs_low_pass"},
+    "eyes_locked": _SHAPE,
     "high_pass": _SHAPE | {"no_mrcp"},
     "overlap": _SHAPE | {"no_mrcp", "drift"},
     "drift": _SHAPE | {"no_baseline"},

@@ -14,6 +14,7 @@ from ._manual import landmarks as landmarks
 from ._manual import manual_features as manual_features
 from ._manual import waveform_id as waveform_id
 from ._manual import write_manual_labels as write_manual_labels
+from ._settings import LOW_PASS as LOW_PASS
 from ._settings import METHODS as METHODS
 from ._settings import Settings as Settings
 from ._settings import resolve_windows as resolve_windows

@@ -1,10 +1,10 @@
-"""Bins of time, and the covariance of EEG noise between them."""
+"""The covariance of EEG noise between bins of time."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from mne_mrcp._utils import Array
+from mne_mrcp._utils import Array, bin_means, samples_per
 
 #: Fewer trials than this show too little of the noise, so the waveform stands alone.
 MIN_TRIALS = 8
@@ -12,18 +12,6 @@ MIN_TRIALS = 8
 # suit fine bins of low-passed data, but far overstate the slow noise of real EEG.
 _RATIOS, _REAL_RATIOS = (0.0, 0.4, 1.0, 2.0, 4.0), (0.0, 0.4, 1.0, 1.4)
 _QUIET = (0.8, 1.3)  # s before and after PN, beyond which an MRCP is slow and smooth
-
-
-def bin_means(values: Array, span: Array, width: int) -> Array:
-    """Average the last axis in bins of ``width`` samples that end with ``span``."""
-    count = span.size // width
-    part = values[..., span[-1] + 1 - count * width : span[-1] + 1]
-    return np.asarray(part.reshape(*values.shape[:-1], count, width).mean(axis=-1))
-
-
-def samples_per(seconds: float, times: Array) -> int:
-    """Give the number of samples, at least 1, that last about ``seconds``."""
-    return max(1, round(seconds / (times[1] - times[0]) + 1e-6))
 
 
 def smooth_kernel(t: Array, scale: float) -> Array:
@@ -57,12 +45,14 @@ def whitener(covariance: Array, nuisance: Array) -> tuple[Array, float]:
     return np.linalg.solve(factor, basis.T), float(2 * np.log(factor.diagonal()).sum())
 
 
-def fit_covariance(t: Array, rows: Array, *, drift: bool = False) -> Array:
+def fit_covariance(
+    t: Array, rows: Array, *, drift: bool = False, modes: Array | None = None
+) -> Array:
     """Fit a stationary covariance to zero-mean ``rows``, whatever their offsets.
 
     It is the most likely sum of spectral bands. Unlike the sample covariance it is
     sound with few trials, and is not changed by a baseline correction. With
-    ``drift``, the rows may have any slopes too.
+    ``drift`` the rows may have any slopes too, and with ``modes`` any sum of those.
     """
     lag = np.abs(t[:, None] - t)
     kernels = [np.eye(t.size), *(smooth_kernel(t, s) for s in (0.6, 1.5, 4.0))]
@@ -70,8 +60,10 @@ def fit_covariance(t: Array, rows: Array, *, drift: bool = False) -> Array:
     while freq < 0.5 / (t[1] - t[0]):
         kernels.append(np.cos(2 * np.pi * freq * lag) * np.exp(-2 * (freq * lag) ** 2))
         freq *= 1.6
-    nuisance = np.vander(t, 1 + drift)
-    basis = np.linalg.qr(nuisance, mode="complete")[0][:, 1 + drift :]
+    nuisance = np.column_stack(
+        [np.vander(t, 1 + drift), *(() if modes is None else modes)]
+    )
+    basis = np.linalg.qr(nuisance, mode="complete")[0][:, nuisance.shape[1] :]
     parts = basis.T @ np.array(kernels) @ basis
     centred = rows @ basis
     power = float(np.mean(centred**2))

@@ -7,23 +7,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mne_mrcp._utils import (
+    MAX_EEG_SWING,
     MIN_EEG_SWING,
     Array,
+    Eyes,
     FrozenMapping,
     OptionError,
     Verbose,
+    bin_means,
     check_number,
+    is_auto,
     log_level,
     option,
+    samples_per,
     warn,
 )
 from mne_mrcp.labeling._before import read_before
 from mne_mrcp.labeling._features import display_unit, typeset
 from mne_mrcp.labeling._matched import MIN_TESTED
-from mne_mrcp.labeling._noise import bin_means, samples_per
 from mne_mrcp.labeling._potential import apparent_low_pass, find_potential
 from mne_mrcp.labeling._trial_flags import copies
 from mne_mrcp.labeling._waveform import unit_of
+from mne_mrcp.preprocessing._internal import outliers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +49,8 @@ class PremovementResult:
     ----------
     verdict : {"present", "absent", "inconclusive"}
         ``"present"`` if the test is significant. Otherwise ``"absent"`` if the interval
-        excludes a negativity of ``min_amplitude``.
+        excludes a negativity of ``min_amplitude``. Neither is said where the eyes could
+        explain the wave.
     amplitude : float
         The potential in the last 0.1 s that was read, less offset and drift, in
         ``unit``. A Bereitschaftspotential's is negative.
@@ -61,7 +67,7 @@ class PremovementResult:
         The channels whose mean was tested, or the centre of the Laplacian.
     derivation : str
         Such as ``"Laplacian of 8 neighbours"``; empty for a channel as it was given.
-    unit : str
+    eyes, unit : str
         As in :class:`~mne_mrcp.MRCPFit`.
     n_trials : int
         The number of trials that were tested.
@@ -84,6 +90,7 @@ class PremovementResult:
     alpha: float
     ch_names: tuple[str, ...]
     derivation: str
+    eyes: str
     unit: str
     n_trials: int
     dropped: Mapping[str, int]
@@ -143,6 +150,8 @@ class PremovementResult:
                 f"  A negativity of {self.min_amplitude * factor:g} {typeset(unit)} is "
                 f"{'' if self.verdict == 'absent' else 'not '}ruled out"
             )
+        if self.eyes:
+            lines.append(f"  {Eyes(self.eyes).sentence}")
         if self.dropped:
             lines.append(f"  Left out: {_reasons(self.dropped)}")
         return "\n".join(lines)
@@ -158,7 +167,8 @@ def assess_premovement(
     tmax: float = 0.0,
     recovery: float = 2.0,
     min_amplitude: float | None = None,
-    reject: float | None = 125e-6,
+    reject: float | str | None = "auto",
+    correct_eyes: bool = True,
     alpha: float = 0.05,
     verbose: Verbose = None,
 ) -> PremovementResult:
@@ -192,9 +202,13 @@ def assess_premovement(
     min_amplitude : float | None
         The size that ``"absent"`` must rule out, in the channel's unit. None is 2.5e-6
         for volts. With other units, ``"absent"`` needs a value.
-    reject : float | None
-        An EEG trial is left out if it swings by more than this within the window, in V,
-        in bins of 0.1 s and without its drift.
+    reject : "auto" | float | None
+        ``"auto"`` leaves out the trials that are far noisier than the others. A number
+        leaves out those whose EEG swings by more within the window, in V, in bins of
+        0.1 s and without its drift.
+    correct_eyes : bool
+        Regress out blinks and gaze, as the EOG and frontal channels show them in the
+        window. Where they could still explain the wave, there is no verdict.
     alpha : float
         The level of the test, and one minus that of the interval.
     verbose : bool | str | int | None
@@ -222,10 +236,12 @@ def assess_premovement(
     )
     recovery = check_number("recovery", recovery, at_least=0)
     alpha = check_number("alpha", alpha, at_least=0.001, below=0.5)
-    if reject is not None:
+    if not (reject is None or is_auto(reject)):
         check_number("reject", reject, above=0, below=0.1)
     with log_level(verbose):
-        before = read_before(inst, events, picks, neighbors, (tmin, tmax), recovery)
+        before = read_before(
+            inst, events, picks, neighbors, (tmin, tmax), recovery, correct_eyes
+        )
     times, trials, dropped = before.times, before.trials, before.dropped
     unit, step = unit_of(before.source.ch_type), times[1] - times[0]
     if min_amplitude is None:
@@ -250,13 +266,17 @@ def assess_premovement(
     width = min(samples_per(_BIN, times), max(1, span.size // 12))
     t, rows = bin_means(times, span, width), bin_means(trials, span, width)
     line = np.vander(t, 2)
-    swings = np.ptp(rows - rows @ np.linalg.pinv(line).T @ line.T, axis=1)
-    limit = reject if reject and before.source.ch_type == "eeg" else np.inf
-    large = swings > limit
+    level = rows - rows @ np.linalg.pinv(line).T @ line.T
+    swings = np.ptp(level, axis=1)
+    if is_auto(reject):
+        why, large = "far noisier than the others", outliers(level)
+        if before.source.ch_type == "eeg" and np.median(swings) > MAX_EEG_SWING:
+            why, large = "far larger than EEG", swings > MAX_EEG_SWING
+    else:
+        limit = reject if reject and before.source.ch_type == "eeg" else np.inf
+        why, large = "over the amplitude limit", swings > limit
     repeated = copies(rows) & ~large
-    dropped.update(
-        {"over the amplitude limit": large.sum(), "repeated": repeated.sum()}
-    )
+    dropped.update({why: large.sum(), "repeated": repeated.sum()})
     rows, dropped = rows[~(large | repeated)], +dropped
     _check_count(len(rows), dropped)
 
@@ -268,6 +288,8 @@ def assess_premovement(
             "neighbours, so the verdict says nothing. Check the electrode, or choose "
             "another."
         )
+    if locked := before.eyes is Eyes.LOCKED:
+        doubts.append(f"{before.eyes.sentence} Record EOG, or Fp1 and Fp2.")
     can_rule_out = not doubts and np.ptp(times[span]) >= _MIN_FOR_ABSENT
     verdict = "absent" if can_rule_out and found.ci[0] > -least else "inconclusive"
     if len(rows) < dropped.total():
@@ -276,7 +298,7 @@ def assess_premovement(
         warn(" ".join(doubts))
     rest = rows.mean(axis=0) - found.model
     return PremovementResult(
-        verdict="present" if found.p_value <= alpha else verdict,
+        verdict="present" if found.p_value <= alpha and not locked else verdict,
         amplitude=found.amplitude,
         ci=found.ci,
         p_value=found.p_value,
@@ -284,6 +306,7 @@ def assess_premovement(
         alpha=alpha,
         ch_names=before.source.ch_names,
         derivation=before.source.derivation,
+        eyes=str(before.eyes) if before.source.ch_type == "eeg" else "",
         unit=unit,
         n_trials=len(rows),
         dropped=FrozenMapping({why: int(count) for why, count in dropped.items()}),
@@ -305,7 +328,7 @@ def _check_count(count: int, dropped: Mapping[str, int]) -> None:
         raise OptionError(
             f"The test needs {MIN_TESTED} trials or more, but has {count}. Left out: "
             f"{_reasons(dropped)}. Check the events, the channel and the unit (V), or "
-            f"lower {option('recovery')} or raise {option('reject')}."
+            f"lower {option('recovery')}."
         )
 
 

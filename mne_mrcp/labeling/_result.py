@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mne_mrcp._utils import Array, FrozenMapping
+from mne_mrcp._utils import Array, Eyes, FrozenMapping
 from mne_mrcp.io._internal import PathLike
 from mne_mrcp.labeling._features import FEATURES, display_unit, typeset
 from mne_mrcp.labeling._flags import advice_for
@@ -29,14 +29,15 @@ class MRCPFit:
     ----------
     bp1_onset, bp2_onset, pn_time : float
         The onsets of the early and late Bereitschaftspotential, and the time of the
-        negative peak, in s from the movement.
+        negative peak, in s from the movement. With no early part, the default method
+        gives NaN for BP1's three features.
     bp1_amplitude, bp2_amplitude, pn_amplitude : float
         The model at the two onsets, and the signal at the peak, in ``unit``.
     bp1_slope, bp2_slope : float
         The slopes from BP1 to BP2 and from BP2 to PN, in ``unit`` per second.
     ci : mapping of str to (float, float)
         An interval for each feature, at the level ``settings["confidence"]``. It is
-        empty unless the method was ``"bayes"`` or a bootstrap was asked for.
+        empty for a published method with no bootstrap.
     flags : tuple of str
         Reasons to doubt the fit; empty for a sound one. See :ref:`flags`.
     advice : dict of str to str
@@ -57,6 +58,10 @@ class MRCPFit:
     derivation : str
         How they were derived from the recorded channels, such as ``"Laplacian of 8
         neighbours"``. It is empty if the data does not say.
+    eyes : str
+        What is known of ocular artefacts: ``"corrected"``, ``"quiet"`` (checked, and
+        harmless), ``"locked"`` (they could explain the wave), ``"unchecked"`` (no
+        frontal or EOG channel) or ``"ignored"``. It is empty for other data than EEG.
     unit : str
         ``"V"``, or ``"V/m^2"`` for CSD, and ``"T"`` or ``"T/m"`` for MEG.
     n_trials : int
@@ -85,6 +90,7 @@ class MRCPFit:
     settings: Mapping[str, Any]
     ch_names: tuple[str, ...]
     derivation: str = ""
+    eyes: str = ""
     unit: str
     n_trials: int
     comment: str
@@ -94,7 +100,9 @@ class MRCPFit:
     sem: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        hint = "this fit has no intervals; use method='bayes', or n_boot=500 on Epochs"
+        hint = (
+            "this fit has no intervals; leave out method, or set n_boot=500 on Epochs"
+        )
         object.__setattr__(self, "ci", FrozenMapping(self.ci, hint))
         object.__setattr__(self, "settings", FrozenMapping(self.settings))
         for name in ("times", "data", "model", "sem"):
@@ -121,7 +129,8 @@ class MRCPFit:
     @property
     def snr(self) -> float:
         """10 log10 of PN's depth over the SD of the signal before BP1, in dB."""
-        rest = self.data[np.isfinite(self.model) & (self.times <= self.bp1_onset)]
+        onset = np.fmin(self.bp1_onset, self.bp2_onset)
+        rest = self.data[np.isfinite(self.model) & (self.times <= onset)]
         if rest.size < 2:
             return np.nan
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -246,7 +255,7 @@ class MRCPFit:
         cells = []
         for name, value, unit, low, high in self._rows():
             row = [FEATURES[name], f"{value:.3f}", typeset(unit)]
-            if self.ci:
+            if np.isfinite(low):
                 level = 100 * self.settings["confidence"]
                 row.append(f"{level:g} % interval {low:.3f} to {high:.3f}")
             cells.append(row)
@@ -254,6 +263,7 @@ class MRCPFit:
         notes = [
             f"Fit error {self.rmse * factor:.3f} {typeset(unit)}, SNR {self.snr:.1f} "
             f"dB, p = {self.p_value:.2g} for noise alone",
+            *([Eyes(self.eyes).sentence] if self.eyes else []),
             *(f"Flag {flag}: {text}" for flag, text in self.advice.items()),
         ]
         return title, cells, notes

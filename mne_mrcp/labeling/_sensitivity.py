@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from mne_mrcp._utils import log_level
 from mne_mrcp.labeling._batch import tabulate
 from mne_mrcp.labeling._settings import Settings
-from mne_mrcp.preprocessing import prepare_trials
-from mne_mrcp.preprocessing._internal import labelled_channel
+from mne_mrcp.preprocessing import TrialRecord
+from mne_mrcp.preprocessing._internal import Recipe, follow_recipe, labelled_channel
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,7 @@ def compute_sensitivity(
     l_freqs: Sequence[float | None] = (0.05, 0.01, 0.1, 0.3),
     h_freqs: Sequence[float | None] = (5.0, 3.0, 10.0),
     baselines: Sequence[Baseline] = ((None, -2.5), None, (None, -2.0), (None, 0.0)),
-    reject: float | None = 125e-6,
+    reject: float | str | None = "auto",
     preparation: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
@@ -51,8 +52,8 @@ def compute_sensitivity(
         High-pass and low-pass cut-offs, in Hz.
     baselines : list
         Baseline periods, in s.
-    reject : float | None
-        As in :func:`~mne_mrcp.preprocessing.make_mrcp_epochs`.
+    reject : "auto" | float | None
+        As in :func:`~mne_mrcp.preprocessing.prepare_trials`.
     preparation : dict | None
         Other options of :func:`~mne_mrcp.preprocessing.prepare_trials`, such as
         ``{"emg": "TA", "ica": True}``.
@@ -75,6 +76,7 @@ def compute_sensitivity(
     """
     import pandas as pd
 
+    options.setdefault("h_freq", None)  # the rows have their own
     settings = Settings(**options)
     lists = {"l_freq": l_freqs, "h_freq": h_freqs, "baseline": baselines}
     if any(not isinstance(v, Sequence) or len(v) == 0 for v in lists.values()):
@@ -84,26 +86,24 @@ def compute_sensitivity(
     for name, values in lists.items():
         varied += [name] * (len(values) - 1)
         steps += [reference | {name: value} for value in values[1:]]
-    shared: dict[str, Any] = {
-        "center": center,
-        "neighbors": neighbors,
-        "picks": "laplacian",
-    }
-    shared |= preparation or {}
-    kept = prepare_trials(raw, events, reject=reject, **shared, **reference)[
-        0
-    ].selection
+    shared = {"events": events, "center": center, "neighbors": neighbors}
+    denoise = None if settings.method == "bayes" else False
+    recipe = Recipe.from_options(
+        shared
+        | {"picks": "laplacian", "denoise": denoise, "whole_cap": denoise is None}
+        | {"reject": reject, **(preparation or {})}
+    )
+    kept = follow_recipe(raw, replace(recipe, **reference), TrialRecord()).selection
 
     def prepare(step: dict[str, Any]) -> Any:
-        with warnings.catch_warnings():
+        record = TrialRecord()
+        with warnings.catch_warnings(), log_level(False):
             warnings.simplefilter(
                 "ignore", RuntimeWarning
             )  # the reference has said all
-            epochs, record = prepare_trials(
-                raw, events, reject=None, verbose=False, **shared, **step
-            )
-        with log_level(False):
-            return labelled_channel(epochs[np.isin(epochs.selection, kept)], record)[0]
+            epochs = follow_recipe(raw, replace(recipe, reject=None, **step), record)
+            epochs = epochs[np.isin(epochs.selection, kept)]
+            return labelled_channel(epochs, record, recipe)[0]
 
     table = tabulate(map(prepare, steps), len(steps), None, settings, None, True)
     front = pd.DataFrame(steps)

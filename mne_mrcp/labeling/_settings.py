@@ -11,9 +11,11 @@ from mne_mrcp._utils import (
     check_interval,
     check_number,
     check_option,
+    is_auto,
 )
 
-METHODS = ("bsr", "cpm", "mars", "bayes")
+METHODS = ("bayes", "bsr", "cpm", "mars")
+LOW_PASS = 5.0  # Hz: that of Rashid et al. (2019)
 _TMIN, _PN_WINDOW, _BP1_BOUNDS, _BP2_START = -3.0, (-1.0, 1.0), (-2.5, -1.0), -1.0
 _BASELINE = 0.25  # s that default bounds leave before the earliest BP1
 
@@ -22,9 +24,9 @@ _BASELINE = 0.25  # s that default bounds leave before the earliest BP1
 class Settings:
     """The options of ``fit_mrcp``, checked as far as they can be without data."""
 
-    method: str = "bsr"
-    solver: str = "exact"
-    h_freq: float | None = None
+    method: str = "auto"
+    solver: str = "auto"
+    h_freq: Any = "auto"
     tmin: float | None = None
     pn_window: tuple[float, float] | None = None
     bp1_bounds: tuple[float, float] | None = None
@@ -35,8 +37,11 @@ class Settings:
     random_state: int = 0
 
     def __post_init__(self) -> None:
-        check_option("method", self.method, METHODS)
-        check_option("solver", self.solver, ["exact", "pso"])
+        check_option("method", self.method, [*METHODS, "auto"])
+        check_option("solver", self.solver, ["exact", "pso", "auto"])
+        if self.method == "auto":
+            method = "bayes" if self.solver == "auto" else "bsr"
+            object.__setattr__(self, "method", method)
         if self.solver == "pso" and self.method != "bsr":
             raise ValueError("solver='pso' is for method='bsr' only. Leave it out.")
         if self.method in ("cpm", "mars") and not (
@@ -54,9 +59,11 @@ class Settings:
                 "random_state", self.random_state, at_least=0, at_most=2**32 - 1
             ),
         }
+        if self.solver == "auto":
+            plain["solver"] = "exact"
         if 0 < self.n_boot < 20:
             raise ValueError("n_boot must be 0, or at least 20. Try 500.")
-        if self.h_freq is not None:
+        if not (self.h_freq is None or is_auto(self.h_freq)):
             plain["h_freq"] = check_number("h_freq", self.h_freq, above=0)
         if self.tmin is not None:
             plain["tmin"] = check_number("tmin", self.tmin)

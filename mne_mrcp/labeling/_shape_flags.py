@@ -8,12 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from mne_mrcp._utils import Array
+from mne_mrcp._utils import Array, bin_means, samples_per
 from mne_mrcp.labeling._noise import (
     MIN_TRIALS,
-    bin_means,
     covariance_of_average,
-    samples_per,
     smooth_kernel,
     whitener,
 )
@@ -21,6 +19,9 @@ from mne_mrcp.labeling._posterior import Grid, log_evidence
 from mne_mrcp.labeling._settings import Windows, indices_in
 from mne_mrcp.labeling._shapes import Form
 from mne_mrcp.labeling._verdict import rest_level
+
+#: Given with ``no_bp1`` where the model with no early part clearly wins.
+ABSENT_BP1 = "absent_bp1"
 
 _BIN, _PN_STEP = 0.1, 0.05  # s
 _LEAK = 0.05  # s before the onset that a 5 Hz low-pass fills with what follows
@@ -31,11 +32,13 @@ _Z_PRESENT, _Z_CLEAR, _Z_DRIFT = 2.2, 4.0, 3.0
 _LEAKED_SHARE, _LEAST_SHARE, _SURE_SHARE = 0.06, 0.3, 0.5
 _FORMS = (Form(1.0, weight=2), Form(1.5, weight=2), Form("bell", weight=1))
 _EARLY_SHARE = 0.4  # of the depth: the prior SD of the early part's size
+_LEAST_EARLY = 0.1  # of the depth: a smaller early part is none
 # As shares of the depth: how far a true shape strays from these, and near its peak.
 _MISFIT, _PEAK_MISFIT = 0.012, 0.05
 _MARGIN = 0.25  # s past bp1_bounds, from where an onset counts as outside
 # The Bayes factors that raise no_bp1. Each does so for about 3 % of sound MRCPs.
-_ODDS_LATE, _ODDS_EARLY = 0.6, 4.5
+_ODDS_LATE, _ODDS_EARLY = 0.8, 4.5
+_ODDS_ABSENT = 4.0  # the Bayes factor from which there is no BP1 to report
 _MAX_HIGH_PASS = 0.1  # Hz: one over this has a flag of its own
 _AREA_AFTER = 0.45  # s: the area of an MRCP after PN, over its depth
 _RECOVERY = 1.5  # s after PN
@@ -66,6 +69,8 @@ def shape_flags(
         late, early = odds_against_bp1(
             times, signal, trials, windows, times[peak], highpass
         )
+        if flags or late > _ODDS_ABSENT:
+            flags.append(ABSENT_BP1)
         if flags or late > _ODDS_LATE or early > _ODDS_EARLY:
             flags.append("no_bp1")
     return flags
@@ -140,7 +145,7 @@ def odds_against_bp1(
         return 0.0, 0.0
     grid, misfit, priors = models
     log_p = log_evidence(grid, y, noise + misfit)
-    inside, late, early = priors @ np.exp(np.maximum(log_p - log_p.max(), -300))
+    inside, late, early = priors @ np.exp((log_p.ravel() - log_p.max()).clip(-300))
     return late / inside, early / inside
 
 
@@ -155,26 +160,24 @@ def _models(
     t, (low, high) = np.array(bins), windows.bp1_bounds
     bp1_grid = np.arange(windows.tmin, pn_time, 0.1)
     bp2_grid = np.arange(pn_time - 0.15, min(windows.bp2_bounds[0], high), -0.08)
-    bp1_index, bp2_index = np.nonzero(bp2_grid - bp1_grid[:, None] >= 0.15)
+    bp2 = bp2_grid[:, None, None]
+    # Each BP2 has a row for each BP1, and a last one with no early part.
+    onsets = np.where(bp2[..., 0] - bp1_grid >= 0.15, bp1_grid, np.inf)
+    onsets = np.pad(onsets, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
     early, late = [], []
     for form in _FORMS:
-        early.append(
-            form.early(t, bp1_grid[bp1_index, None], bp2_grid[bp2_index, None], pn_time)
-        )
-        early.append(np.zeros((bp2_grid.size, t.size)))
-        late.append(form.late(t, bp2_grid[:, None], np.array(pn_time)))
-    onsets = np.r_[
-        bp1_grid[bp1_index], np.full(bp2_grid.size, np.nan)
-    ]  # NaN: no early part
-    inside = (onsets >= low - 0.05) & (onsets <= high + 0.05)
-    if not inside.any():
+        rows = form.early(t, np.minimum(bp1_grid[:, None], bp2 - 0.15), bp2, pn_time)
+        early.append(np.pad(rows, ((0, 0), (0, 1), (0, 0))))
+        late.append(form.late(t, bp2, np.array(pn_time)))
+    bounded = (onsets >= low - 0.05) & (onsets <= high + 0.05)
+    if not bounded.any():
         return None
     inside, absent, later, earlier = (
         mask / max(mask.sum(), 1)
         for mask in (
-            inside,
+            bounded,
             np.isnan(onsets),
-            onsets >= high + _MARGIN,
+            (onsets >= high + _MARGIN) & np.isfinite(onsets),
             onsets <= low - _MARGIN,
         )
     )
@@ -188,15 +191,11 @@ def _models(
             np.kron(np.eye(weights.size)[0], earlier),
         ]
     )
-    rows = (
-        np.r_[bp2_index, : bp2_grid.size]
-        + bp2_grid.size * np.arange(len(_FORMS))[:, None]
-    )
     passed = _high_pass(t, highpass)
     first, second = _EARLY_SHARE * np.vstack(early) @ passed, np.vstack(late) @ passed
     misfit = _MISFIT**2 * (np.eye(t.size) + smooth_kernel(t, 0.3))
     misfit += _PEAK_MISFIT**2 * np.diag(t > pn_time - 0.2)
-    return Grid(first, second, np.arange(rows.size), rows.ravel()), misfit, priors
+    return Grid(first, second, least=_LEAST_EARLY / _EARLY_SHARE), misfit, priors
 
 
 def _high_pass(t: Array, cutoff: float) -> Array:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from mne_mrcp._utils import Eyes
 from mne_mrcp.io._internal import PathLike, read_sealed, write_sealed
 from mne_mrcp.labeling._features import DISPLAY, FEATURES
 from mne_mrcp.labeling._flags import FLAGS
 
-_VERSION = 2
+_VERSION = 3
 MAX_BYTES = 50_000_000
 
 
@@ -53,6 +54,8 @@ def decode(content: Any, fname: PathLike) -> dict[str, Any]:
             name: tuple(map(str, content[name])) for name in ("flags", "ch_names")
         }
         found["derivation"] = str(content.get("derivation", ""))  # since version 2
+        eyes = content.get("eyes")  # since version 3
+        found["eyes"] = str(Eyes(eyes)) if eyes else ""
         found["sem"] = np.array([number(value) for value in content.get("sem", ())])
         found["n_trials"] = int(content["n_trials"])
         found["ci"] = {k: (number(a), number(b)) for k, (a, b) in content["ci"].items()}

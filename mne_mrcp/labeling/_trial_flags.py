@@ -5,21 +5,16 @@ benchmarks/labelling_flags.py measures how often each is caught.
 
 import numpy as np
 
-from mne_mrcp._utils import Array, intervals_between
-from mne_mrcp.labeling._noise import bin_means, samples_per
+from mne_mrcp._utils import Array, bin_means, intervals_between, samples_per
 from mne_mrcp.labeling._settings import Windows, indices_in
 from mne_mrcp.labeling._waveform import Waveform
+from mne_mrcp.preprocessing._internal import SAME_MOVEMENT, is_crowded
 
 _BIN = 0.1  # s
-_SAME_MOVEMENT = 0.5  # s: markers closer than this mark one movement
 _REPEATED_SHARE = 0.05  # of the trials; it understates the variance by a tenth
 _COPY_DISTANCE = 0.02  # of the usual squared distance between two trials
 _SHARED_DISTANCE = 0.01  # likewise, where two trials hold the same samples
 _MIN_SHARED = 1.5  # s
-# A movement disturbs the next trial fully if it lies within the first of these before
-# the fit's start, and not at all beyond the second.
-_OVERLAP_REACH = (0.5, 2.0)  # s
-_OVERLAP_SHARE = 0.2  # of the trials
 _OUTLIER_SIZE = 4.0  # times the usual trial's largest deviation
 _OUTLIER_SHIFT = 0.15  # of the range of the other trials' average
 
@@ -43,11 +38,9 @@ def trial_flags(wave: Waveform, windows: Windows) -> list[str]:
     holds = {"outlier_trials": _has_outliers(rows)}
     if intervals is not None:
         gaps = intervals if wave.onsets is None else intervals_between(wave.onsets)
-        repeated |= gaps < _SAME_MOVEMENT
-        apart = intervals[~(intervals < _SAME_MOVEMENT)]
-        weights = np.interp(apart + windows.tmin, _OVERLAP_REACH, [1, 0])
-        crowded = np.nansum(weights) > _OVERLAP_SHARE * apart.size
-        holds["overlap"] = bool(crowded) and not wave.overlap_corrected
+        repeated |= gaps < SAME_MOVEMENT
+        crowded = is_crowded(intervals, windows.tmin)
+        holds["overlap"] = crowded and not wave.overlap_corrected
     holds["repeated_trials"] = bool(repeated.mean() >= _REPEATED_SHARE)
     return [flag for flag, true in holds.items() if true]
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from mne_mrcp._utils import Array
+from mne_mrcp._utils import Array, bin_means, samples_per
 from mne_mrcp.labeling._matched import (
     MIN_TESTED,
     N_DRAWS,
@@ -13,12 +13,7 @@ from mne_mrcp.labeling._matched import (
     p_value,
     unit_rows,
 )
-from mne_mrcp.labeling._noise import (
-    bin_means,
-    colours,
-    samples_per,
-    whitener,
-)
+from mne_mrcp.labeling._noise import colours, whitener
 from mne_mrcp.labeling._settings import Windows, indices_in
 
 _LEAST_RISE = (

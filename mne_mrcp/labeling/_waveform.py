@@ -4,16 +4,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import mne
+import numpy as np
 
 from mne_mrcp._utils import (
     DATA_TYPES,
     OVERLAP_REGRESSED,
     Array,
+    Eyes,
     Message,
     OptionError,
     channels_of_type,
     check_finite,
     derivation_of,
+    gain_spread_of,
     listing,
     match_channel,
     option,
@@ -21,6 +24,8 @@ from mne_mrcp._utils import (
     trial_timing,
     warn,
 )
+from mne_mrcp.labeling._settings import Settings
+from mne_mrcp.preprocessing._internal import check_eyes, denoised
 
 _UNITS = {"csd": "V/m^2", "mag": "T", "grad": "T/m"}
 
@@ -44,10 +49,16 @@ class Waveform:
     onsets: Array | None = None  # s, of each trial, on one clock with any origin
     intervals: Array | None = None  # s since the movement before; NaN where unknown
     overlap_corrected: bool = False
+    lowpass: float = np.inf  # Hz
+    eyes: Eyes | None = None
+    gain_errors: tuple[float, float] = (0.0, 0.0)  # see History
 
 
-def unwrap(inst: Any, picks: Any) -> Waveform:
-    """Copy the mean of the picked channels out of an Evoked or Epochs."""
+def unwrap(inst: Any, picks: Any, settings: Settings | None = None) -> Waveform:
+    """Copy the mean of the picked channels out of an Evoked or Epochs.
+
+    For the Bayesian method, the other channels of Epochs clean it.
+    """
     if not isinstance(inst, mne.Evoked | mne.BaseEpochs):
         cure = ""
         if isinstance(inst, mne.io.BaseRaw):
@@ -69,15 +80,29 @@ def unwrap(inst: Any, picks: Any) -> Waveform:
         data, n_trials, comment = inst.data[chosen], inst.nave, inst.comment
         onsets = intervals = None
     else:
-        loaded = good_trials(inst)
-        data = loaded.get_data(chosen, verbose="error")
+        inst = good_trials(inst)
+        data = inst.get_data(chosen, verbose="error")
         n_trials, comment = len(data), ", ".join(inst.event_id)
-        onsets, intervals = trial_timing(loaded)
+        onsets, intervals = trial_timing(inst)
     check_finite(data, names, inst.times)
     if data.dtype.kind == "c":
         raise ValueError("The data is complex. Give the waveform, not its transform.")
-    signal = data.mean(axis=-2, dtype=float)
+    signal, target = (
+        data.mean(axis=-2, dtype=float),
+        dict.fromkeys(names, 1 / len(names)),
+    )
     derivations = [derivation_of(inst.info, name) for name in names]
+    derivation = derivations[0]
+    if len(set(derivations)) > 1:
+        derivation = " + ".join(text or "as recorded" for text in derivations)
+    if signal.ndim == 2 and settings and settings.method == "bayes":
+        signal, eyes, details = denoised(inst, target)
+        if details.n_patterns:
+            learned = f"learned weights of {len(details.ch_names)} channels"
+            derivation = ", ".join(filter(None, [derivation, learned, "on its scale"]))
+    else:
+        eyes = check_eyes(inst, target)
+    spread = np.max([gain_spread_of(inst.info, name) for name in names], axis=0)
     return Waveform(
         times=inst.times.copy(),
         data=signal if signal.ndim == 1 else signal.mean(axis=0),
@@ -90,12 +115,13 @@ def unwrap(inst: Any, picks: Any) -> Waveform:
         comment=comment or "",
         highpass=float(inst.info["highpass"] or 0),
         baseline=inst.baseline,
-        derivation=" + ".join(text or "as recorded" for text in derivations)
-        if len(set(derivations)) > 1
-        else derivations[0],
+        derivation=derivation,
         onsets=onsets,
         intervals=intervals,
         overlap_corrected=all(OVERLAP_REGRESSED in text for text in derivations),
+        lowpass=float(inst.info["lowpass"]),
+        eyes=eyes if ch_type == "eeg" else None,
+        gain_errors=tuple(spread / np.sqrt(max(n_trials, 1))),
     )
 
 

@@ -15,6 +15,7 @@ from mne_mrcp._utils import (
     check_number,
     check_type,
     find_channel,
+    is_auto,
     listing,
     log_level,
     marked,
@@ -33,6 +34,7 @@ from mne_mrcp.preprocessing._internal import (
     Recipe,
     find_movements,
     follow_recipe,
+    outliers,
 )
 
 GUARD = -0.05  # s: where the tested window ends
@@ -46,13 +48,15 @@ _EPOCH: dict[str, Any] = {
     "baseline": None,
     "reject": None,
     "center": None,
+    "overlap": None,
+    "whole_cap": True,
 }
 _SHOWN_BAND: dict[str, Any] = {"l_freq": 0.05, "h_freq": 10.0}  # Hz
 _BASELINE = 0.5  # s at the start of the window
 _WIDE, _WIDE_BASELINE = (-0.1, 0.05), (-0.2, -0.1)  # s
 _MAPPED = 0.5  # s at the end of the window
 # The options of prepare_trials that a back-average sets itself.
-_FIXED = (*_EPOCH, *_SHOWN_BAND, "overlap", "denoise", "max_sfreq")
+_FIXED = (*_EPOCH, *_SHOWN_BAND, "denoise", "max_sfreq", "preset")
 
 
 def back_average(
@@ -64,7 +68,7 @@ def back_average(
     tmax: float = GUARD,
     recovery: float = RECOVERY,
     min_amplitude: float | None = None,
-    reject: float | None = 125e-6,
+    reject: float | str | None = "auto",
     alpha: float = 0.05,
     verbose: Verbose = None,
     **options: Any,
@@ -97,7 +101,7 @@ def back_average(
         The log level, as in MNE.
     **options
         The options of :func:`~mne_mrcp.preprocessing.prepare_trials` that find the
-        movements and name, reference or mark the channels.
+        movements and name, reference or mark the channels, and ``correct_eyes``.
 
     Returns
     -------
@@ -199,6 +203,7 @@ def follow_back_average(
 
 def _channels(info: Any, picks: Any) -> list[str]:
     known = info["ch_names"]
+    lone = [known[index] for index in channels_of_type(info, with_bads=True)]
     if picks is not None:
         names = [known[index] for index in pick_channels(info, picks)]
         if bad := [name for name in names if name in info["bads"]]:
@@ -210,9 +215,7 @@ def _channels(info: Any, picks: Any) -> list[str]:
         indices = [find_channel(name, known) for name in _CENTRAL]
         there = [known[index] for index in indices if index is not None]
         names = [
-            name
-            for name in there or known[: len(known) == 1]
-            if name not in info["bads"]
+            name for name in there or lone[: len(lone) == 1] if name not in info["bads"]
         ]
         if names and len(names) < len(there):
             warn(
@@ -236,13 +239,17 @@ def _traces(
     baseline: tuple[float, float],
     window: tuple[float, float],
     end: float,
-    limit: float | None,
+    limit: Any,
 ) -> Traces:
     """Give the trials to show. The jerk's own artefact, after ``end``, rejects none."""
+    from scipy.signal import detrend
+
     rows = trials_of(epochs, site_of(epochs.info, name), baseline)
     shown = (epochs.times >= window[0] - 1e-9) & (epochs.times <= window[1] + 1e-9)
     judged: Array = (epochs.times >= baseline[0] - 1e-9) & (epochs.times <= end)
-    if limit is not None and judged.any():
+    if is_auto(limit) and judged.sum() > 1:
+        rows = rows[~outliers(detrend(rows[:, judged]))]
+    elif limit is not None and not is_auto(limit) and judged.any():
         rows = rows[np.ptp(rows[:, judged], axis=1) <= limit]
     return Traces(epochs.times[shown], rows[:, shown])
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mne_mrcp._utils import Array
+from mne_mrcp._utils import Array, Eyes
 from mne_mrcp.labeling import PremovementResult
 from mne_mrcp.preprocessing import TrialRecord
 
@@ -72,9 +72,9 @@ class BackAverage:
         table : pandas.DataFrame
             The columns ``channel``, ``derivation``, ``verdict``, ``amplitude``,
             ``ci_low``, ``ci_high``, ``unit``, ``p_value``, ``p_corrected``,
-            ``n_trials``, ``tmin``, ``tmax``, ``n_jerks``, ``median_duration`` (s) and
-            ``overall_verdict``. The verdicts, the intervals and ``p_corrected`` allow
-            for the number of channels, by Bonferroni's rule.
+            ``n_trials``, ``tmin``, ``tmax``, ``eyes``, ``n_jerks``, ``median_duration``
+            (s) and ``overall_verdict``. The verdicts, the intervals and ``p_corrected``
+            allow for the number of channels, by Bonferroni's rule.
         """
         import pandas as pd
 
@@ -97,10 +97,19 @@ class BackAverage:
                     "n_trials": found.n_trials,
                     "tmin": found.window[0],
                     "tmax": found.window[1],
+                    "eyes": found.eyes,
                 }
             rows.append(row | {"unit": "uV"})
         columns = ["channel", "derivation", "verdict", "amplitude", "ci_low", "ci_high"]
-        columns += ["unit", "p_value", "p_corrected", "n_trials", "tmin", "tmax"]
+        columns += [
+            "unit",
+            "p_value",
+            "p_corrected",
+            "n_trials",
+            "tmin",
+            "tmax",
+            "eyes",
+        ]
         return pd.DataFrame(rows, columns=columns).assign(
             n_jerks=self.durations.size,
             median_duration=self._median_duration(),
@@ -141,14 +150,23 @@ class BackAverage:
         known = self.durations[np.isfinite(self.durations)]
         return float(np.median(known)) if known.size else np.nan
 
+    def _eyes(self) -> Eyes | None:
+        """Give the worst that a channel's test says of the eyes."""
+        seen = {result.eyes for result in self.results.values()}
+        return next((eyes for eyes in reversed(Eyes) if eyes in seen), None)
+
     def _in_words(self) -> str:
         found = [name for name, own in self.results.items() if own.verdict == "present"]
         if found:
             return (
                 "A slow negative wave builds up before the jerks at "
                 f"{', '.join(found)}, as a Bereitschaftspotential does. Check that odd "
-                "and even trials agree, and that eye or head movements do not explain "
-                "it."
+                "and even trials agree, and that head movements do not explain it."
+            )
+        if self._eyes() is Eyes.LOCKED:
+            return (
+                "Eye movements are locked to the jerks, so a slow wave before them can "
+                "be neither shown nor ruled out. Record EOG, or Fp1 and Fp2."
             )
         if not self.results:
             return (
@@ -186,6 +204,8 @@ class BackAverage:
                 f"{100 - 100 * self.alpha:g} % intervals and one-sided p-values allow "
                 f"for {len(self._slow)} channel(s)."
             )
+        if eyes := self._eyes():
+            lines.append(eyes.sentence)
         return lines
 
     def __repr__(self) -> str:

@@ -43,7 +43,7 @@ class Desynchronization:
         check_type("unfiltered", unfiltered, mne.BaseEpochs, "Epochs")
         if not isinstance(inst, mne.BaseEpochs):
             raise TypeError("Desynchronization needs single trials, so give Epochs.")
-        epochs = loaded(unfiltered, "unfiltered")
+        epochs = loaded(unfiltered, "unfiltered", correct_eyes=False)
         row_of = {sample: row for row, sample in enumerate(epochs.events[:, 0])}
         rows = np.array([row_of.get(sample, -1) for sample in inst.events[:, 0]])
         if (rows < 0).any():

@@ -134,7 +134,7 @@ def compare_onsets(
         h_freq = _SMOOTHING if people[first][0].info["sfreq"] > 2 * _SMOOTHING else None
     cutoff: Any = h_freq
     if method in _LANDMARKS and threshold is None:
-        settings = Settings(**(fit_options or {}))
+        settings = Settings(**{"method": "bsr", **(fit_options or {})})
     elif method in _LANDMARKS or fit_options is not None:
         raise OptionError(
             f"The {option('method')} 'bp1' or 'bp2' takes {option('fit_options')}, and "
@@ -223,7 +223,7 @@ def _landmark(
         warn(" ".join(f"A grand average: {whole.advice[flag]}" for flag in doubts))
 
     def measure(wave: Array) -> float:
-        wave = zero_phase(wave, template.sfreq, None, settings.h_freq)
+        wave = zero_phase(wave, template.sfreq, None, whole.settings["h_freq"])
         onset = estimate(whole.times, wave, None, settings, windows).features[index]
         if np.isnan(onset):
             raise NoOnsetError("its fit failed")

@@ -25,6 +25,7 @@ from mne_mrcp.measures._signals import (
     period_of,
     span_of,
     trials_of,
+    warn_of_eyes,
 )
 
 
@@ -37,6 +38,7 @@ def compute_lrp(
     halve: bool = True,
     baseline: tuple[float | None, float | None] | None = None,
     reaction_times: Any = None,
+    correct_eyes: bool = True,
 ) -> mne.Evoked:
     """Compute the lateralized readiness potential (LRP).
 
@@ -61,6 +63,9 @@ def compute_lrp(
         For response-locked Epochs: each trial's time from stimulus to response in s,
         as a column of the metadata, or as arrays for ``left`` and ``right``.
         ``baseline`` then counts from each trial's stimulus, as in ``(-0.2, 0)``.
+    correct_eyes : bool
+        Regress blinks and gaze out of Epochs that have EOG or frontal channels, and
+        warn if a look towards the responding side could still explain the LRP.
 
     Returns
     -------
@@ -85,12 +90,17 @@ def compute_lrp(
     check_type("halve", halve, bool, "True or False")
     if left is right:
         raise ValueError("left and right are the same data. Give each side's trials.")
-    sides = loaded(left, "left"), loaded(right, "right")
+    sides = [
+        loaded(inst, name, correct_eyes=correct_eyes)
+        for name, inst in (("left", left), ("right", right))
+    ]
     check_same_times(sides, "left and right")
     pairs = [pair_of(inst.info, pair, "pair") for inst in sides]
     if pairs[0][0].ch_type != pairs[1][0].ch_type:
         raise ValueError("left and right differ in channel type. Process them alike.")
     _check_hemispheres(*pairs[0])
+    if correct_eyes and left.ch_names == right.ch_names:
+        _check_gaze(sides, *pairs[0])
     delays = _reaction_times(sides, reaction_times, baseline)
     differences = []
     for inst, (first, second), delay in zip(sides, pairs, delays, strict=True):
@@ -123,6 +133,19 @@ def compute_lrp(
     elif reaction_times is None:
         lrp.baseline = period_of(baseline, lrp.times)
     return lrp
+
+
+def _check_gaze(sides: Any, first: Site, second: Site) -> None:
+    """Test the difference of the sides, in which the blinks that they share cancel."""
+    left, right = (
+        inst.data if isinstance(inst, mne.Evoked) else inst.get_data().mean(axis=0)
+        for inst in sides
+    )
+    difference = mne.EvokedArray(
+        right - left, sides[0].info, sides[0].tmin, verbose="error"
+    )
+    name = f"{first.name}-{second.name}"
+    warn_of_eyes(difference, {name: first.weights() | second.weights(-1)})
 
 
 def _check_hemispheres(first: Site, second: Site) -> None:

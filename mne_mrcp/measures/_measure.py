@@ -6,16 +6,32 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils import Array, OptionError, check_type, check_volts, option, warn
+from mne_mrcp._utils import (
+    Array,
+    OptionError,
+    canonical_name,
+    check_type,
+    check_volts,
+    option,
+    warn,
+)
 from mne_mrcp.measures._erd import Desynchronization
 from mne_mrcp.measures._scores import Score, laterality_scores, waveform_scores
-from mne_mrcp.measures._signals import loaded, pair_of, period_of, sites_of, trials_of
+from mne_mrcp.measures._signals import (
+    loaded,
+    pair_of,
+    period_of,
+    sites_of,
+    trials_of,
+    warn_of_eyes,
+)
 from mne_mrcp.measures._windows import Window, Windows, choose_windows
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_HIGH_PASS = 0.1001  # Hz, as for the flag high_pass
+_CENTRAL = ("C3", "CZ", "C4")
 _MAX_OFFSET = 100e-6  # V: several times the largest MRCP
 _ERD_WINDOW, _ERD_REFERENCE = (-1.0, 0.0), (-3.0, -2.0)  # s
 
@@ -33,6 +49,7 @@ def measure_mrcp(
     bands: Mapping[str, tuple[float, float]] | None = None,
     erd_window: Window = _ERD_WINDOW,
     erd_reference: Window = _ERD_REFERENCE,
+    correct_eyes: bool = True,
 ) -> "pd.DataFrame":
     """Measure mean amplitudes, areas, the peak and the rebound at some channels.
 
@@ -72,6 +89,9 @@ def measure_mrcp(
         The bands in Hz, by name. None is ``mu`` (8 to 12) and ``beta`` (13 to 30).
     erd_window, erd_reference : (float, float)
         The power in the first is given as a change from that in the second.
+    correct_eyes : bool
+        Regress blinks and gaze out of Epochs that have EOG or frontal channels. Where
+        the eyes could still explain a wave, a warning and the ``note`` say so.
 
     Returns
     -------
@@ -102,7 +122,7 @@ def measure_mrcp(
     import pandas as pd
 
     check_type("by_trial", by_trial, bool, "True or False")
-    inst = loaded(inst)
+    inst = loaded(inst, correct_eyes=correct_eyes)
     if by_trial and not isinstance(inst, mne.BaseEpochs):
         raise TypeError("An Evoked has no single trials. For by_trial, give Epochs.")
     scores = score_sites(
@@ -117,6 +137,13 @@ def measure_mrcp(
         erd_window=erd_window,
         erd_reference=erd_reference,
     )
+    # Of a whole cap, the channels beside the eyes always could be explained by them.
+    signals = {
+        site.name: site.weights()
+        for site in (sites_of(inst.info, picks) if correct_eyes else [])
+        if picks is not None or canonical_name(site.name) in _CENTRAL
+    }
+    notes = dict.fromkeys(warn_of_eyes(inst, signals), "the eyes could explain it")
     if by_trial:
         return _trial_table(inst, scores)
     count = inst.nave if isinstance(inst, mne.Evoked) else len(inst)
@@ -124,7 +151,7 @@ def measure_mrcp(
     rows = [
         (
             *(channel, s.measure, s.value, s.unit, s.sme, *s.window, count),
-            lacking if s.parts is None else "",
+            lacking if s.parts is None else notes.get(channel, ""),
         )
         for channel, s in scores
     ]

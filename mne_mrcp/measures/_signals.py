@@ -9,6 +9,7 @@ import numpy as np
 
 from mne_mrcp._utils import (
     Array,
+    Eyes,
     OptionError,
     channels_of_type,
     check_finite,
@@ -16,8 +17,10 @@ from mne_mrcp._utils import (
     listing,
     option,
     pick_channels,
+    warn,
 )
 from mne_mrcp.labeling._internal import choose_channels, type_of, unit_of
+from mne_mrcp.preprocessing._internal import check_eyes, without_eyes
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,12 @@ class Site:
     def unit(self) -> str:
         return unit_of(self.ch_type)
 
+    def weights(self, sign: int = 1) -> dict[str, float]:
+        return dict.fromkeys(self.ch_names, sign / len(self.ch_names))
 
-def loaded(inst: Any, name: str = "inst") -> Any:
-    """Check an Evoked or Epochs, and load a copy of lazy Epochs."""
+
+def loaded(inst: Any, name: str = "inst", *, correct_eyes: bool = True) -> Any:
+    """Check an Evoked or Epochs. Epochs are loaded and corrected, in a copy."""
     if not isinstance(inst, mne.Evoked | mne.BaseEpochs):
         cure = " Cut it with prepare_trials." * isinstance(inst, mne.io.BaseRaw)
         raise TypeError(
@@ -52,7 +58,21 @@ def loaded(inst: Any, name: str = "inst") -> Any:
             inst = inst.copy().load_data()
     if len(inst) == 0:
         raise ValueError(f"{name} has no trials left. See epochs.drop_log.")
-    return inst
+    return without_eyes(inst) if correct_eyes else inst
+
+
+def warn_of_eyes(inst: Any, signals: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """Give the signals, each by its weights, that the eyes could explain, and warn."""
+    found = [
+        n for n, target in signals.items() if check_eyes(inst, target) is Eyes.LOCKED
+    ]
+    if found:
+        warn(
+            f"The eyes move with the events, and could explain the wave at "
+            f"{listing(found)}. Give Epochs with EOG, or Fp1 and Fp2, from which they "
+            "are regressed out."
+        )
+    return found
 
 
 def site_of(info: Any, picks: Any, name: str | None = None) -> Site:

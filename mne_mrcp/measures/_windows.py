@@ -61,13 +61,13 @@ def choose_windows(windows: Any, cues: Any, times: Array) -> Windows:
 
 
 def _between_landmarks(fit: MRCPFit) -> dict[str, Window]:
-    if np.isnan([fit.bp1_onset, fit.bp2_onset, fit.pn_time]).any():
+    if np.isnan([fit.bp2_onset, fit.pn_time]).any():
         raise ValueError(
             f"This fit lacks a landmark ({', '.join(fit.flags)}), so it gives no "
             "windows. Use the fixed ones."
         )
-    return {
-        "early": (fit.bp1_onset, fit.bp2_onset),
+    early = {} if np.isnan(fit.bp1_onset) else {"early": (fit.bp1_onset, fit.bp2_onset)}
+    return early | {
         "late": (fit.bp2_onset, fit.pn_time),
         "post": (fit.pn_time, fit.pn_time + _POST),
     }

@@ -1,6 +1,6 @@
 """The steps that check and mend the channels, for a Raw and for Epochs alike."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import mne
@@ -30,6 +30,7 @@ from mne_mrcp.preprocessing._laplacian import weights_from_info
 from mne_mrcp.preprocessing._positions import own_positions
 from mne_mrcp.preprocessing._recipe import Recipe
 from mne_mrcp.preprocessing._record import RunRecord
+from mne_mrcp.preprocessing._rejection import Judges
 from mne_mrcp.preprocessing._rings import NoRingError, find_center
 
 _DATA = {"meg": True, "ref_meg": False}
@@ -75,6 +76,14 @@ class Channels:
     def good(self, names: Sequence[str]) -> list[str]:
         """Give those of some channels that are not bad."""
         return [name for name in names if name not in self.info["bads"]]
+
+    def judging(self, bads: Collection[str]) -> Judges:
+        """Give the good judges, and the Laplacian that they form."""
+        names = [name for name in self.judges if name not in bads]
+        if self.center not in names:
+            return Judges(names)
+        ring = {name: -1 / (len(names) - 1) for name in names[1:]}
+        return Judges(names, {names[0]: 1.0} | ring, center_too=not self._ring_only)
 
     def mark(self, bads: Mapping[str, str]) -> None:
         """Mark channels as bad, each for its reason."""
@@ -184,7 +193,7 @@ class Channels:
 
     def _choose(self) -> tuple[list[str], list[str]]:
         names, ring = self.info["ch_names"], self._ring()
-        if self._ring_only and ring and not self.recipe.denoise:
+        if self._ring_only and ring and not self.recipe.whole_cap:
             return ring, ring
         if self.recipe.picks is None or self._ring_only:
             picks = mne.pick_types(self.info, exclude=[], **_DATA)

@@ -13,21 +13,28 @@ from mne_mrcp._utils import (
     check_band,
     check_number,
     check_option,
-    check_volts,
-    logger,
+    check_type,
+    find_channel,
+    is_auto,
     make_annotations,
     option,
     spans_between,
     times_to_events,
-    warn,
     zero_phase,
 )
 from mne_mrcp.io._internal import channel_band, with_band
-from mne_mrcp.preprocessing._drops import count_found, describe_drops, is_mark
+from mne_mrcp.preprocessing._drops import is_mark
 from mne_mrcp.preprocessing._events import warn_of_other_movements
 from mne_mrcp.preprocessing._gaps import Gaps
 from mne_mrcp.preprocessing._mix import Mix
-from mne_mrcp.preprocessing._overlap import Course, remove_overlap
+from mne_mrcp.preprocessing._ocular import ocular_channels
+from mne_mrcp.preprocessing._overlap import (
+    Course,
+    InseparableError,
+    is_crowded,
+    remove_overlap,
+)
+from mne_mrcp.preprocessing._rejection import Judges, check_reject, clean_trials
 
 Baseline = tuple[float | None, float | None] | None
 
@@ -36,24 +43,25 @@ _BASELINE_END, _MIN_BASELINE = -2.5, 0.25  # s; the end is BP1's bound in Rashid
 
 @dataclass(frozen=True, kw_only=True)
 class Epoching:
-    """The options of ``make_mrcp_epochs``, whose defaults are Rashid's (2019)."""
+    """The options of ``make_mrcp_epochs``, with the band of Rashid (2019)."""
 
     tmin: float = -3.0
     tmax: float = 3.0
     l_freq: float | None = 0.05
     h_freq: float | None = 5.0
     baseline: Any = "auto"
-    reject: float | dict[str, float] | None = 125e-6
-    overlap: str | None = None
+    reject: Any = "auto"
+    overlap: str | None = "auto"
+    correct_eyes: bool = True
 
     def __post_init__(self) -> None:
         check_number("tmax", self.tmax, above=check_number("tmin", self.tmin))
-        if not isinstance(self.reject, dict | None):
-            check_number("reject", self.reject, above=0, below=0.1)
+        check_reject(self.reject)
+        check_type("correct_eyes", self.correct_eyes, bool, "True or False")
         if self.overlap is not None:
-            check_option("overlap", self.overlap, ["regress"])
+            check_option("overlap", self.overlap, ["auto", "regress"])
         period = self.baseline
-        if isinstance(period, str) and period == "auto":
+        if is_auto(period):
             end = max(_BASELINE_END, self.tmin + _MIN_BASELINE)
             period = (None, min(end, self.tmax))
         object.__setattr__(
@@ -98,9 +106,9 @@ def cut_epochs(
     info: Any,
     event_id: dict[str, int],
     options: Epoching,
-    judges: Sequence[str],
+    judges: Judges,
 ) -> Any:
-    """Give the trials of runs that are laid end to end. Only ``judges`` reject any."""
+    """Give the trials of runs that are laid end to end."""
     sfreq = info["sfreq"]
     check_band(options.l_freq, options.h_freq, sfreq)
     if rates := {run.mix.info["sfreq"] for run in runs} - {sfreq}:
@@ -118,15 +126,20 @@ def cut_epochs(
     )
     if len(epochs):
         _fill(epochs, runs, starts, options)
-    reject_trials(epochs, options.reject, judges)
-    if options.overlap == "regress":
-        warn_of_other_movements([r.mix.inst for r in runs], [r.times for r in runs])
+    clean_trials(epochs, options.reject, options.correct_eyes, judges)
+    intervals = np.concatenate([np.diff(run.times, prepend=np.nan) for run in runs])
+    if options.overlap == "regress" or (options.overlap and is_crowded(intervals)):
         which, centres = _placed(epochs, runs, starts)
         courses = [
             Course(run.times, run.codes, spans_between(run.cuts, size), size)
             for run, size in zip(runs, np.diff(starts).tolist(), strict=True)
         ]
-        remove_overlap(epochs, which, centres, courses, options.l_freq)
+        try:
+            remove_overlap(epochs, which, centres, courses, options.l_freq)
+            warn_of_other_movements([r.mix.inst for r in runs], [r.times for r in runs])
+        except InseparableError:  # unasked, it is left to the fit's flag
+            if options.overlap == "regress":
+                raise
     return apply_baseline(epochs, options.baseline)
 
 
@@ -234,33 +247,11 @@ def apply_baseline(inst: Any, period: Baseline) -> Any:
     return inst
 
 
-def reject_trials(
-    epochs: Any, reject: Any, judges: Sequence[str], *, expect_most: bool = True
-) -> None:
-    """Drop, in place, the trials in which one of ``judges`` swings too far."""
-    types = dict(zip(epochs.ch_names, epochs.get_channel_types(), strict=True))
-    eeg = [epochs.ch_names.index(name) for name in judges if types[name] == "eeg"]
-    swing = np.nan
-    if eeg and len(epochs):
-        swing = float(np.median(np.ptp(epochs.get_data(copy=False), axis=-1)[:, eeg]))
-        check_volts(swing, "The EEG of a typical epoch")
-    if not isinstance(reject, dict | None):
-        reject = {"eeg": reject} if eeg else None
-    before = len(epochs)
-    if before and reject is not None:
-        bads = list(epochs.info["bads"])
-        epochs.info["bads"] = [name for name in epochs.ch_names if name not in judges]
-        epochs.drop_bad(reject=reject, verbose="error")
-        if set(epochs.info["bads"]) != set(bads):
-            epochs.reject = None  # which would claim that every channel kept to it
-        epochs.info["bads"] = bads
-    summary = describe_drops(epochs)
-    cure = f"mark noisy channels as bad, or raise {option('reject')}"
-    if len(epochs) == 0:
-        size = (
-            f" A typical one swings by {swing * 1e6:.0f} µV." if eeg and before else ""
-        )
-        raise OptionError(f"{summary}{size} Check the events and the unit (V), {cure}.")
-    logger.info(summary)
-    if expect_most and len(epochs) < count_found(epochs) / 2:
-        warn(f"{summary} Check the events, {cure}.")
+def ocular_context(mixes: Sequence[Mix], kept: Sequence[str]) -> list[str]:
+    """Give the further channels, good in every run, that show the eyes."""
+    good = [ocular_channels(mix.info) for mix in mixes]
+    return [
+        name
+        for name in good[0]
+        if name not in kept and all(find_channel(name, own) is not None for own in good)
+    ]

@@ -9,22 +9,28 @@ import numpy as np
 
 from mne_mrcp._utils import (
     Array,
+    Eyes,
     Verbose,
     channel_types,
     channels_of_type,
     check_finite,
     check_type,
     derivation_of,
+    is_auto,
     log_level,
     logger,
     set_derivation,
+    set_eyes,
+    set_gain_spread,
     warn,
     without_strangers,
 )
 from mne_mrcp.preprocessing._laplacian import laplacian_name, weights_from_info
+from mne_mrcp.preprocessing._ocular import as_weights, fit_ocular
+from mne_mrcp.preprocessing._positions import own_positions
 from mne_mrcp.preprocessing._rebuild import epochs_like
-from mne_mrcp.preprocessing._rings import NoRingError
-from mne_mrcp.preprocessing._weights import SlowView, learn
+from mne_mrcp.preprocessing._rings import NoRingError, find_center
+from mne_mrcp.preprocessing._weights import Learned, SlowView, learn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,6 +65,7 @@ class Denoising:
     n_patterns: int
     noise_ratio: float
     _positions: Array = field(repr=False)
+    _gain_spread: tuple[float, float] = field(repr=False)
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Draw the pattern and the weights: as maps, or as bars if none has a place.
@@ -82,7 +89,7 @@ def denoise_epochs(
     epochs: mne.BaseEpochs,
     center: str = "Cz",
     *,
-    neighbors: str | Sequence[str] = "auto",
+    neighbors: str | Sequence[str] | None = "auto",
     return_details: bool = False,
     verbose: Verbose = None,
 ) -> Any:
@@ -91,7 +98,8 @@ def denoise_epochs(
     Use it in place of :func:`apply_laplacian`. Each trial's weights are learned from
     the other trials, so that noise cannot become an MRCP. If the average shows no
     pattern, or no weights are quieter, the result is the Laplacian itself. The gain
-    is largest with many channels. See :ref:`methods-denoise`.
+    is largest with many channels. The eyes are regressed out first. See
+    :ref:`methods-denoise`.
 
     Parameters
     ----------
@@ -99,9 +107,10 @@ def denoise_epochs(
         Trials of one kind of movement, with all channels. They are not changed.
     center : str
         The electrode.
-    neighbors : {"auto", "small", "large"} | list of str
+    neighbors : {"auto", "small", "large"} | list of str | None
         The Laplacian that sets the scale, as in :func:`apply_laplacian`. Where
-        ``"auto"`` finds no ring, the mean of all other channels takes its place.
+        ``"auto"`` finds no ring, the mean of all other channels takes its place. None
+        keeps the scale of the electrode itself.
     return_details : bool
         Also return what was learned.
     verbose : bool | str | int | None
@@ -121,7 +130,7 @@ def denoise_epochs(
     >>> from mne_mrcp.preprocessing import prepare_trials
     >>> from mne_mrcp.simulation import simulate_raw
     >>> epochs, _ = prepare_trials(simulate_raw()[0], "movement")
-    >>> fit = denoise_epochs(epochs, center="Cz").fit_mrcp(method="bayes")
+    >>> fit = denoise_epochs(epochs, center="Cz").fit_mrcp()
     """
     check_type("epochs", epochs, mne.BaseEpochs, "Epochs, whose trials show the noise")
     if not epochs.preload:
@@ -129,19 +138,24 @@ def denoise_epochs(
             epochs = epochs.copy().load_data()
     if len(epochs) == 0:
         raise ValueError("These Epochs have no trials left. See epochs.drop_log.")
-    with log_level(verbose):
-        out, details = _denoise(
-            epochs, center, *_target(epochs.info, center, neighbors)
+    if len(epochs) < _MIN_TRIALS:
+        warn(
+            f"{len(epochs)} trials are too few to learn weights from, so the result is "
+            f"the Laplacian. It takes {_MIN_TRIALS}, and 30 or more to gain much."
         )
+    with log_level(verbose):
+        out, details = denoised_channel(epochs, center, neighbors)
     return (out, details) if return_details else out
 
 
 def _target(info: Any, center: str, neighbors: Any) -> tuple[dict[str, float], str]:
     """Give the weights that set the scale, the centre first, and their name."""
+    if neighbors is None:
+        return {find_center(center, info["ch_names"], own_positions(info)): 1.0}, ""
     try:
         ring = weights_from_info(info, center, neighbors)
     except NoRingError as error:
-        if not (isinstance(neighbors, str) and neighbors == "auto"):
+        if not is_auto(neighbors):
             raise
         others = [name for name in _usable(info, error.center) if name != error.center]
         ring = {error.center: 1.0} | {name: -1 / len(others) for name in others}
@@ -163,42 +177,68 @@ def _usable(info: Any, center: str) -> list[str]:
     return [info["ch_names"][pick] for pick in picks]
 
 
-def _denoise(
-    epochs: Any, center: str, ring: dict[str, float], scale: str
-) -> tuple[Any, Denoising]:
-    middle = next(iter(ring))
-    wanted = {*ring, *_usable(epochs.info, middle)}
-    picks = [index for index, name in enumerate(epochs.ch_names) if name in wanted]
-    names, data = [epochs.ch_names[pick] for pick in picks], epochs.get_data(copy=False)
+def denoised(epochs: Any, target: dict[str, float]) -> tuple[Array, Eyes, Denoising]:
+    """Give the ``target`` signal's trials, less the eyes and the noise that cancels."""
+    data, info, times = epochs.get_data(copy=False), epochs.info, epochs.times
+    ocular = fit_ocular(info, data, times)
+    eyes = ocular.status(data, times, as_weights(info, target))
+    usable, sound = (
+        _usable(info, next(iter(target))),
+        np.isfinite(data).all(axis=(0, 2)),
+    )
+    picks = [
+        index
+        for index, name in enumerate(epochs.ch_names)
+        if name in target or (name in usable and sound[index])
+    ]
+    names = [epochs.ch_names[pick] for pick in picks]
+    if ocular.filters.size:
+        data = data.copy()
+        ocular.apply(data)
     data = data if len(picks) == data.shape[1] else data[:, picks]
-    check_finite(data, names, epochs.times)
-    target = np.array([ring.get(name, 0.0) for name in names])
-    trials = target @ data
-    found, rest = None, _rest(epochs)
-    if len(epochs) < _MIN_TRIALS:
-        warn(
-            f"{len(epochs)} trials are too few to learn weights from, so the result is "
-            f"the Laplacian. It takes {_MIN_TRIALS}, and 30 or more to gain much."
-        )
-    elif len(names) > 1:
-        found = learn(data, epochs.times, target, rest)
-    if found is None:
-        text, weights, n_patterns, ratio = scale, target, 0, 1.0
-    else:
+    check_finite(data, names, times)
+    weights = as_weights(info, target)[picks]
+    trials, rest = weights @ data, _rest(epochs)
+    found = Learned(trials, weights, 0, 1.0, (0.0, 0.0))
+    if len(epochs) >= _MIN_TRIALS and len(names) > 1:
+        found = learn(data, times, weights, rest) or found
+    if found.n_patterns:
         trials = found.trials + trials[:, rest].mean(axis=1, keepdims=True)
-        text = f"learned weights of {len(names)} channels"
-        text += "" if scale.startswith("Laplacian") else f", scaled as itself {scale}"
-        weights, n_patterns, ratio = found.weights, found.n_patterns, found.noise_ratio
-    logger.info("%s: %s, with %.2f of the Laplacian's noise", center, text, ratio)
+    view = SlowView(times)
+    wave = view(trials.mean(axis=0))
+    pattern = view(data.mean(axis=0)) @ wave / (wave @ wave or 1.0)
+    positions = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
+    return (
+        trials,
+        eyes,
+        Denoising(
+            tuple(names),
+            found.weights,
+            pattern,
+            found.n_patterns,
+            found.noise_ratio,
+            positions,
+            found.gain_spread,
+        ),
+    )
 
+
+def denoised_channel(epochs: Any, center: str, neighbors: Any) -> tuple[Any, Denoising]:
+    """Do the work of ``denoise_epochs`` on loaded Epochs, with no warning."""
+    target, text = _target(epochs.info, center, neighbors)
+    trials, eyes, details = denoised(epochs, target)
+    middle = next(iter(target))
     info = mne.pick_info(epochs.info, [epochs.ch_names.index(middle)], verbose="error")
     info["projs"].clear()
     info.rename_channels({middle: center})
+    if details.n_patterns:
+        scale = f"scaled as itself {text}" if text else "on its scale"
+        scale = "" if text.startswith("Laplacian") else f", {scale}"
+        text = f"learned weights of {len(details.ch_names)} channels{scale}"
+        set_gain_spread(info, center, details._gain_spread)
+    logger.info("%s: %s, with %.2f of the noise", center, text, details.noise_ratio)
     earlier = derivation_of(epochs.info, middle)
     set_derivation(info, center, ", ".join(filter(None, [earlier, text])))
-    view = SlowView(epochs.times)
-    wave = view(trials.mean(axis=0))
-    pattern = view(data.mean(axis=0)) @ wave / (wave @ wave or 1.0)
-    positions = np.array([epochs.info["chs"][pick]["loc"][:3] for pick in picks])
-    details = Denoising(tuple(names), weights, pattern, n_patterns, ratio, positions)
+    if eyes is not Eyes.UNCHECKED:
+        set_eyes(info, eyes)
     return epochs_like(epochs, trials[:, None], info), details

@@ -2,23 +2,30 @@
 
 from typing import Any
 
+import mne
+
 from mne_mrcp._utils import channels_of_type, find_channel
 from mne_mrcp.preprocessing._cap import eeg_names
-from mne_mrcp.preprocessing._denoise import denoise_epochs
+from mne_mrcp.preprocessing._denoise import denoise_epochs, denoised_channel
 from mne_mrcp.preprocessing._laplacian import apply_laplacian
 from mne_mrcp.preprocessing._recipe import Recipe
 from mne_mrcp.preprocessing._record import TrialRecord
 
 
 def labelled_channel(
-    inst: Any, record: TrialRecord, *, denoise: bool = False
+    inst: Any, record: TrialRecord, recipe: Recipe
 ) -> tuple[Any, list[str]]:
     """Give the channel to label, and the centre with the neighbours that are in use."""
     center, *ring = record.runs[0].judges
     used = [center, *(name for name in ring if name not in inst.info["bads"])]
-    if denoise:
-        return denoise_epochs(inst, center, neighbors=ring or "auto"), used
-    return apply_laplacian(inst, center, neighbors=ring) if ring else inst, used
+    if recipe.denoise:
+        neighbors = ring or (recipe.neighbors and "auto")
+        return denoise_epochs(inst, center, neighbors=neighbors), used
+    if recipe.denoise is None and isinstance(inst, mne.BaseEpochs):
+        return denoised_channel(inst, center, ring or None)[0], used
+    if ring:
+        return apply_laplacian(inst, center, neighbors=ring), used
+    return inst.copy().pick([center]), used
 
 
 def default_center(inst: Any, recipe: Recipe, named: str | None) -> tuple[str, bool]:

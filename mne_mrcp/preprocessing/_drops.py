@@ -3,7 +3,9 @@
 from collections import Counter
 from typing import Any
 
+OUTLIER = "OUTLIER"
 _REASONS = {"NO_DATA": "too near an end", "TOO_SHORT": "too near an end"}
+_REASONS[OUTLIER] = "far noisier than the others"
 _REASONS |= {"DROP DUPLICATE": "on the same sample as another"}
 
 

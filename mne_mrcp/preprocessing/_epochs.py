@@ -10,7 +10,6 @@ from mne_mrcp._utils import (
     channel_types,
     channels_of_type,
     log_level,
-    match_channels,
     option,
     pick_channels,
 )
@@ -20,11 +19,13 @@ from mne_mrcp.preprocessing._cutting import (
     Epoching,
     RunToCut,
     cut_epochs,
+    ocular_context,
     output_info,
 )
 from mne_mrcp.preprocessing._events import as_raws, event_codes, movement_events
 from mne_mrcp.preprocessing._gaps import flat_gaps, scan_for_nan
 from mne_mrcp.preprocessing._mix import Mix
+from mne_mrcp.preprocessing._rejection import Judges
 
 
 def make_mrcp_epochs(
@@ -37,8 +38,9 @@ def make_mrcp_epochs(
     l_freq: float | None = 0.05,
     h_freq: float | None = 5.0,
     baseline: tuple[float | None, float | None] | str | None = "auto",
-    reject: float | dict[str, float] | None = 125e-6,
-    overlap: str | None = None,
+    reject: float | dict[str, float] | str | None = "auto",
+    overlap: str | None = "auto",
+    correct_eyes: bool = True,
     verbose: Verbose = None,
 ) -> mne.BaseEpochs:
     """Filter a recording, and cut it into epochs around each movement.
@@ -64,14 +66,19 @@ def make_mrcp_epochs(
     baseline : "auto" | (float | None, float | None) | None
         The time whose mean is subtracted. ``"auto"`` ends at -2.5 s, before the
         MRCP starts, and covers at least the first 0.25 s.
-    reject : float | dict | None
-        An epoch is dropped if a filtered EEG channel swings by more than this, in V.
-        A dict gives a limit for each channel type, as in MNE.
-    overlap : "regress" | None
-        For movements that come every 2 to 5 s, at uneven intervals: take the waves of
-        the neighbouring movements out of each trial. ``events`` must then hold every
-        movement. The trials scatter as widely as the corrected average is uncertain,
-        so they are for averages and their intervals. See :ref:`methods-overlap`.
+    reject : "auto" | float | dict | None
+        ``"auto"`` drops the epochs that are far noisier than the others, in the picked
+        channels together or grossly in one. A number drops those in which a filtered
+        EEG channel swings by more, in V. A dict has one for each type, as in MNE.
+    overlap : {"auto", "regress"} | None
+        Take the waves of neighbouring movements out of each trial. ``"auto"`` does so
+        if they come within about 5 s, at intervals uneven enough for a solution.
+        ``events`` must hold every movement. The trials then scatter as widely as the
+        corrected average is uncertain, so for single trials, as in decoding, give None.
+        See :ref:`methods-overlap`.
+    correct_eyes : bool
+        Regress out blinks and gaze, as the recording's EOG and frontal channels show
+        them, picked or not. See :ref:`methods-eyes`.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -105,6 +112,7 @@ def make_mrcp_epochs(
         baseline=baseline,
         reject=reject,
         overlap=overlap,
+        correct_eyes=correct_eyes,
     )
     found = movement_events([mix.inst for mix in mixes], events)
     event_id, codes = event_codes(events, [labels for _, labels in found])
@@ -115,10 +123,7 @@ def make_mrcp_epochs(
         chosen = pick_channels(first, picks)
     names = [first["ch_names"][index] for index in chosen]
     # Each run's own spelling of the channels. One that is bad in any is bad in all.
-    spelt = [
-        [mix.info["ch_names"][i] for i in match_channels(names, mix.info["ch_names"])]
-        for mix in mixes
-    ]
+    spelt = [mix.spelling(names) for mix in mixes]
     good = [
         index
         for index in range(len(names))
@@ -131,18 +136,29 @@ def make_mrcp_epochs(
         raise OptionError(
             f"There is no good EEG channel. Check the types, or give {option('picks')}."
         )
-    runs = []
-    for mix, own, (times, _), code in zip(mixes, spelt, found, codes, strict=True):
+    judges, gaps = [names[index] for index in good], []
+    for mix, own in zip(mixes, spelt, strict=True):
         mix.apply_projectors()
-        judges, cuts = [own[index] for index in good], breaks(mix.inst)
-        cuts = cuts + scan_for_nan(mix, judges, [], [])[0] + flat_gaps(mix, judges)
-        runs.append(RunToCut(mix, own, cuts, times, code))
+        needed, cuts = [own[index] for index in good], breaks(mix.inst)
+        others = ocular_context([mix], own) if correct_eyes else []
+        spans, spoilt = scan_for_nan(mix, needed, others, cuts)
+        mix.info["bads"] += spoilt
+        gaps.append(cuts + spans + flat_gaps(mix, needed))
+    context = ocular_context(mixes, names) if correct_eyes else []
+    runs = [
+        RunToCut(mix, mix.spelling(names + context), cuts, times, code)
+        for mix, cuts, (times, _), code in zip(mixes, gaps, found, codes, strict=True)
+    ]
 
     projected = {name for item in first["projs"] for name in item["data"]["col_names"]}
-    judges = [names[index] for index in good]
-    info = output_info(mixes[0], names, judges, keep_projectors=projected <= set(names))
+    info = output_info(
+        mixes[0], names + context, judges, keep_projectors=projected <= set(names)
+    )
     info["bads"] = [name for name in names if name not in judges]
     types = channel_types(first)
-    retype(info, {first["ch_names"][index]: types[index] for index in chosen})
+    retype(
+        info, {name: types[first["ch_names"].index(name)] for name in names + context}
+    )
     with log_level(verbose):
-        return cut_epochs(runs, info, event_id, options, judges)
+        epochs = cut_epochs(runs, info, event_id, options, Judges(judges))
+    return epochs.drop_channels(context) if context else epochs

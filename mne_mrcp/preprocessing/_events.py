@@ -164,7 +164,7 @@ def _array_events(raw: Any, events: Any) -> tuple[Array, Array]:
 
 
 def _named_events(raws: Sequence[Any], names: list[str]) -> list[tuple[Array, Array]]:
-    table = [[_named_times(raw, name) for name in names] for raw in raws]
+    table = [[named_times(raw, name) for name in names] for raw in raws]
     for name, column in zip(names, zip(*table, strict=True), strict=True):
         if not any(times.size for times in column):
             raise OptionError(
@@ -189,7 +189,8 @@ def without_bounces(raw: Any, times: Array, name: str) -> Array:
     return np.asarray(times[np.isin(samples, np.round(kept * sfreq))])
 
 
-def _named_times(raw: Any, name: str) -> Array:
+def named_times(raw: Any, name: str) -> Array:
+    """Give the times of one description, line or code. There may be none."""
     chosen = annotations_named(raw, name)
     if not chosen.any() and (line := line_samples(raw, name)) is not None:
         return np.asarray(line / raw.info["sfreq"])
@@ -211,7 +212,7 @@ def warn_of_other_movements(raws: Sequence[Any], found: Sequence[Array]) -> None
         for name in (n for n in names if onsets.size and not is_break(n)):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of events that nobody asked for
-                times = _named_times(raw, name)
+                times = named_times(raw, name)
             lags = np.abs(times[:, None] - onsets).min(axis=1)
             lags = lags[(lags > _OWN_MARKER) & (lags < _OVERLAPS)]
             if lags.size >= max(3, onsets.size / 4) and np.std(lags) > _STEADY_LAG:

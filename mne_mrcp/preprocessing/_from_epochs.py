@@ -7,12 +7,14 @@ import numpy as np
 
 from mne_mrcp._utils import (
     Array,
+    Eyes,
     OptionError,
     check_band,
     check_finite,
     check_number,
     listing,
     option,
+    set_eyes,
     trial_timing,
     zero_phase,
 )
@@ -23,13 +25,15 @@ from mne_mrcp.preprocessing._cutting import (
     apply_baseline,
     check_baseline,
     filtered_info,
+    ocular_context,
     output_info,
-    reject_trials,
 )
 from mne_mrcp.preprocessing._events import descriptions
+from mne_mrcp.preprocessing._ocular import remove_eyes
 from mne_mrcp.preprocessing._rebuild import epochs_like
 from mne_mrcp.preprocessing._recipe import Recipe
 from mne_mrcp.preprocessing._record import RunRecord, TrialRecord
+from mne_mrcp.preprocessing._rejection import clean_trials
 from mne_mrcp.preprocessing._source import OnsetSource
 
 
@@ -48,10 +52,17 @@ def from_epochs(inst: Any, recipe: Recipe, record: TrialRecord) -> Any:
         _finish(out, steps, record)
     record.runs[0].n_found = len(out)
     record.reject = steps.get("reject")
-    Epoching(reject=record.reject)  # checks it
-    if judges := channels.good(channels.judges):
-        reject_trials(out, record.reject, judges, expect_most=record.reject is not None)
-    return out
+    Epoching(reject=record.reject, correct_eyes=recipe.correct_eyes)  # checks them
+    judges = channels.judging(channels.info["bads"])
+    if judges.names:
+        clean_trials(out, record.reject, recipe.correct_eyes, judges)
+    return _without_context(out, channels)
+
+
+def _without_context(inst: Any, channels: Channels) -> Any:
+    context = [name for name in inst.ch_names if name not in channels.kept]
+    is_kept = channels.recipe.whole_cap or not context
+    return inst if is_kept else inst.drop_channels(context)
 
 
 def from_average(evoked: Any, recipe: Recipe, record: TrialRecord) -> Any:
@@ -71,7 +82,11 @@ def from_average(evoked: Any, recipe: Recipe, record: TrialRecord) -> Any:
         )
         out.shift_time(evoked.tmin, relative=False).baseline = evoked.baseline
         _finish(out, steps, record)
-    return out
+    if not recipe.correct_eyes:
+        set_eyes(out.info, Eyes.IGNORED)
+    elif target := channels.judging(channels.info["bads"]).target:
+        remove_eyes(out.info, out.data[None], out.times, target)  # which only tests
+    return _without_context(out, channels)
 
 
 def _steps(recipe: Recipe) -> dict[str, Any]:
@@ -132,13 +147,14 @@ def _mended(
     mix.apply_projectors()
     channels.check_reference(mix.combine(channels.eeg, stored[:10]).swapaxes(0, 1))
     channels.mend()
-    data, h_freq = mix.combine(channels.kept, stored), steps.get("h_freq")
+    names = channels.kept + ocular_context([mix], channels.kept)
+    data, h_freq = mix.combine(names, stored), steps.get("h_freq")
     judges = channels.good(channels.judges)
     check_finite(data[:, [channels.kept.index(name) for name in judges]], judges, times)
     check_band(None, h_freq, sfreq)
     if h_freq is not None:
         data = zero_phase(data, sfreq, None, h_freq)
-    info = output_info(mix, channels.kept, channels.judges, keep_projectors=False)
+    info = output_info(mix, names, channels.judges, keep_projectors=False)
     return data, filtered_info(info, None, h_freq)
 
 

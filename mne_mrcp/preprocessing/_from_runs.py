@@ -11,7 +11,6 @@ from mne_mrcp._utils import (
     Array,
     OptionError,
     listing,
-    match_channels,
     option,
     spans_between,
 )
@@ -23,13 +22,17 @@ from mne_mrcp.preprocessing._cutting import (
     Epoching,
     RunToCut,
     cut_epochs,
+    ocular_context,
     output_info,
 )
 from mne_mrcp.preprocessing._events import event_codes
 from mne_mrcp.preprocessing._gaps import Gaps, flat_gaps, scan_for_nan
 from mne_mrcp.preprocessing._movements import Movements
+from mne_mrcp.preprocessing._ocular import ocular_channels
 from mne_mrcp.preprocessing._recipe import Recipe
 from mne_mrcp.preprocessing._record import RunRecord, TrialRecord
+
+_OTHERS = "other movements"
 
 
 @dataclass(frozen=True)
@@ -92,9 +95,8 @@ def _clean(channels: Channels, onsets: Array) -> Gaps:
     # Gaps are found before channels are mixed, which would hide or spread them.
     cuts, judges = breaks(mix.inst), channels.good(channels.judges)
     needed = list(dict.fromkeys([*judges, *eog]))
-    others = [
-        n for n in channels.good([*channels.eeg, *channels.kept]) if n not in needed
-    ]
+    others = [*channels.eeg, *channels.kept, *ocular_channels(mix.info)]
+    others = [name for name in channels.good(others) if name not in needed]
     gaps, spoilt = scan_for_nan(mix, needed, list(dict.fromkeys(others)), cuts)
     channels.mark(dict.fromkeys(spoilt, "NaN"))
     cuts = cuts + gaps + flat_gaps(mix, judges, channels.spared)
@@ -110,33 +112,45 @@ def cut_runs(runs: Sequence[CleanRun], options: Epoching) -> Any:
     import pandas as pd
 
     first = runs[0].channels
-    events = first.recipe.source.events if runs[0].movements.kind == "events" else None
+    recipe, mixes = first.recipe, [run.channels.mix for run in runs]
+    events = recipe.source.events if runs[0].movements.kind == "events" else None
     event_id, codes = event_codes(events, [run.movements.labels for run in runs])
+    wanted = options.correct_eyes or recipe.whole_cap
+    context = ocular_context(mixes, first.kept) if wanted else []
+    other_code = max(event_id.values()) + 1
     to_cut, bads, tables = [], set(), []
     for number, (run, code) in enumerate(zip(runs, codes, strict=True), 1):
         mix, found = run.channels.mix, run.movements
-        names = mix.info["ch_names"]
-        own = [names[index] for index in match_channels(first.kept, names)]
+        own = mix.spelling(first.kept + context)
         # A channel that stays bad in one run is bad in all.
         bads |= {
-            a for a, b in zip(first.kept, own, strict=True) if b in mix.info["bads"]
+            a for a, b in zip(first.kept, own, strict=False) if b in mix.info["bads"]
         }
+        if options.overlap and recipe.other_events:
+            found, code = found.among(mix.inst, recipe.other_events, code, other_code)
         to_cut.append(RunToCut(mix, own, run.cuts, found.times, code))
         columns = {"onset": found.times, "run": number}
         columns |= {"interval": found.intervals(mix.inst), "duration": found.durations}
         tables.append(pd.DataFrame(columns))
-    info = output_info(first.mix, first.kept, first.judges, keep_projectors=False)
+    names = first.kept + context
+    info = output_info(first.mix, names, first.judges, keep_projectors=False)
     info["bads"] = [name for name in first.kept if name in bads]
-    judges = [name for name in first.judges if name not in bads]
-    if not judges or first.center in bads:
+    judges = first.judging(bads)
+    if not judges.names or first.center in bads:
         what = listing([first.center] if first.center else first.judges)
         raise OptionError(
             f"{what} is bad, and was not interpolated. Choose another "
             f"{option('center')} or, if it is the reference, add it to "
             f"{option('never_bad')}."
         )
-    epochs = cut_epochs(to_cut, info, event_id, options, judges)
+    is_other = np.concatenate([run.codes for run in to_cut]) == other_code
+    others = {_OTHERS: other_code} if is_other.any() else {}
+    epochs = cut_epochs(to_cut, info, event_id | others, options, judges)
     table = pd.concat(tables, ignore_index=True).iloc[epochs.selection]
     with mne.use_log_level("warning"):
         epochs.metadata = table
-    return epochs
+        if others:
+            epochs = epochs[epochs.events[:, 2] != other_code]
+            log = zip(is_other, epochs.drop_log, strict=True)
+            epochs.drop_log = tuple(("IGNORED",) if no else why for no, why in log)
+    return epochs.drop_channels(context) if context and not recipe.whole_cap else epochs

@@ -11,7 +11,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils import Array
+from mne_mrcp._utils import Array, match_channels
 
 _BLOCK = 33_000_000  # samples held at once: nine channels of an hour at 1 kHz
 _PIECE = 4_000_000  # samples mixed at once
@@ -28,6 +28,11 @@ class Mix:
     def rows(self, names: Sequence[str]) -> list[int]:
         """Give the indices of some channels."""
         return [self.info["ch_names"].index(name) for name in names]
+
+    def spelling(self, names: Sequence[str]) -> list[str]:
+        """Give this recording's spelling of some channels' names."""
+        own = self.info["ch_names"]
+        return [own[index] for index in match_channels(names, own)]
 
     def replace(
         self, names: Sequence[str], matrix: Array, sources: Sequence[str]

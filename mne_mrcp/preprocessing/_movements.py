@@ -29,9 +29,11 @@ from mne_mrcp.preprocessing._events import (
     descriptions,
     event_times,
     movement_events,
+    named_times,
     without_bounces,
 )
 from mne_mrcp.preprocessing._gaps import Gaps
+from mne_mrcp.preprocessing._overlap import SAME_MOVEMENT
 from mne_mrcp.preprocessing._sensors import detect_sensor
 from mne_mrcp.preprocessing._source import OnsetSource
 from mne_mrcp.preprocessing._sync import Alignment, align
@@ -67,6 +69,26 @@ class Movements:
         if not self.is_detected or self.alignment is not None:
             return {}
         return dict.fromkeys(self.names, "emg" if self.kind == "emg" else "misc")
+
+    def among(
+        self, raw: Any, names: Sequence[str], codes: Array, other_code: int
+    ) -> tuple["Movements", Array]:
+        """Add the further movements that some markers give, under one code."""
+        others = np.concatenate([named_times(raw, name) for name in names])
+        nearest = np.abs(others[:, None] - self.times).min(axis=1, initial=np.inf)
+        others = np.unique(others[nearest >= SAME_MOVEMENT])
+        order = np.argsort(np.r_[self.times, others], kind="stable")
+
+        def joined(own: Array, added: Any) -> Array:
+            return np.asarray(np.r_[own, np.broadcast_to(added, others.shape)][order])
+
+        found = replace(
+            self,
+            times=joined(self.times, others),
+            labels=joined(self.labels, ""),
+            durations=joined(self.durations, np.nan),
+        )
+        return found, joined(codes, other_code)
 
     def intervals(self, raw: Any) -> Array:
         """Give the time since the movement before, or NaN if one may be missing."""

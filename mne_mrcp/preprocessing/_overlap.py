@@ -28,6 +28,22 @@ _MEMORY = 0.1  # s: the time constant of the noise, which is whitened by it
 # Evenly spaced ones are worth about one, however many there are.
 _MIN_WORTH = 5.0
 _JUDGED = (-2.0, 1.0)  # s: where that is judged
+SAME_MOVEMENT = 0.5  # s: markers closer than this mark one movement
+# A movement disturbs the next trial fully if it lies within the first of these before
+# the fit's start, and not at all beyond the second. See benchmarks/labelling_flags.py.
+_REACH = (0.5, 2.0)  # s
+_CROWDED_SHARE = 0.2  # of the trials
+
+
+class InseparableError(OptionError):
+    """The intervals leave the response open."""
+
+
+def is_crowded(intervals: Array, tmin: float = -3.0) -> bool:
+    """Tell whether earlier movements distort an average that starts at ``tmin``."""
+    apart = intervals[~(intervals < SAME_MOVEMENT)]
+    weights = np.interp(apart + tmin, _REACH, [1, 0])
+    return bool(np.nansum(weights) > _CROWDED_SHARE * apart.size)
 
 
 @dataclass(frozen=True)
@@ -154,7 +170,7 @@ def _inverse(gram: Array, kept: Array, step: float, decay: float) -> Array:
         for part in (np.linalg.inv(lone), inverse[own, own])
     )
     if alone / here < _MIN_WORTH:
-        raise OptionError(
+        raise InseparableError(
             "The waves of these movements cannot be told apart: with "
             f"{option('overlap')} they would be worth only {alone / here:.1f} trials. "
             "Their intervals are nearly equal, they are too few, or the high-pass is "

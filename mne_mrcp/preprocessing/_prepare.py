@@ -6,7 +6,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils import Verbose, log_level
+from mne_mrcp._utils import (
+    OVERLAP_REGRESSED,
+    Eyes,
+    Verbose,
+    derivation_of,
+    eyes_of,
+    log_level,
+)
 from mne_mrcp.io._internal import PathLike, vetted
 from mne_mrcp.preprocessing._cutting import Epoching
 from mne_mrcp.preprocessing._drops import count_found, drop_reasons
@@ -14,6 +21,7 @@ from mne_mrcp.preprocessing._events import as_raws
 from mne_mrcp.preprocessing._from_epochs import from_epochs
 from mne_mrcp.preprocessing._from_runs import clean_runs, cut_runs
 from mne_mrcp.preprocessing._movements import Movements, find_movements
+from mne_mrcp.preprocessing._preset import with_preset
 from mne_mrcp.preprocessing._rebuild import epochs_like
 from mne_mrcp.preprocessing._recipe import Recipe
 from mne_mrcp.preprocessing._record import TrialRecord
@@ -60,15 +68,18 @@ def prepare_trials(
     h_freq: float | str | None = "auto",
     baseline: tuple[float | None, float | None] | str | None = "auto",
     reject: float | str | None = "auto",
-    overlap: str | None = None,
+    overlap: str | None = "auto",
+    correct_eyes: bool = True,
     max_sfreq: float | None = None,
+    preset: str | None = None,
     verbose: Verbose = None,
 ) -> tuple[mne.BaseEpochs, TrialRecord]:
     """Find the movements, check and mend the channels, and cut the trials.
 
     ``mne-mrcp label`` and a study take this same way. No filter or epoch crosses a
     pause, a join, a BAD span, NaN or a second of saturation. Epochs are taken as
-    cleaned: a step that is left at ``"auto"`` or None is not done to them.
+    cleaned: a step that is left at ``"auto"`` or None is not done to them, though
+    their eyes are checked.
 
     Parameters
     ----------
@@ -131,9 +142,9 @@ def prepare_trials(
         The channels to keep. None keeps all EEG, CSD and MEG, and ``"laplacian"`` the
         centre and its ring.
     center : str | None
-        The electrode that will be labelled. Only it and its ring can reject a trial,
-        so that a blink far away costs none. ``"auto"`` is Cz, if the cap has a ring
-        there. With None, or no such ring, every good channel can.
+        The electrode that will be labelled. Trials are judged on its Laplacian, so that
+        an artefact far away, or common to all, costs none. ``"auto"`` is Cz, if the cap
+        has a ring there. With None, or no such ring, every good channel judges.
     neighbors : str | list of str | None
         That ring, as in :func:`apply_laplacian`. None is the centre alone.
     tmin, tmax : float
@@ -143,12 +154,18 @@ def prepare_trials(
     baseline : (float | None, float | None) | None
         The time whose mean is subtracted. ``"auto"`` ends at -2.5 s.
     reject : float | None
-        The largest swing of a filtered trial, in V. ``"auto"`` is 125 µV.
-    overlap : "regress" | None
+        ``"auto"`` drops the trials in which that signal is far noisier than in the
+        others. A number is the largest swing, in V, of the filtered centre and ring.
+    overlap : {"auto", "regress"} | None
         Correct for movements that overlap, as in :func:`make_mrcp_epochs`.
+    correct_eyes : bool
+        Regress out blinks and gaze, likewise.
     max_sfreq : float | None
         Faster trials are resampled to this rate, if the low-pass is at most a quarter
         of it.
+    preset : "rashid2019" | None
+        Take the preprocessing of [Rashid2019]_ in place of our defaults. See
+        :ref:`paper-pipeline`.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -189,20 +206,24 @@ def follow_recipe(
 ) -> Any:
     """Give the trials. ``record`` is filled step by step, so that a failure shows."""
     if isinstance(inst, mne.BaseEpochs):
+        recipe = with_preset(recipe, inst)
         epochs = from_epochs(inst, recipe, record)
     else:
         if isinstance(inst, mne.Evoked):
             raise TypeError("An Evoked has no trials. Label it with fit_mrcp.")
-        options = Epoching(**recipe.steps)
         raws = [vetted(raw) for raw in as_raws(inst, "inst")]
+        recipe = with_preset(recipe, raws[0])
+        options = Epoching(**recipe.steps)
         if movements is None:
             movements = find_movements(raws, recipe.source, recipe.cap)
         epochs = cut_runs(clean_runs(raws, movements, recipe, record), options)
         record.l_freq, record.h_freq = options.l_freq, options.h_freq
-        record.overlap = options.overlap
+        if OVERLAP_REGRESSED in derivation_of(epochs.info, epochs.ch_names[0]):
+            record.overlap = "regress"
         record.baseline, record.reject = epochs.baseline, options.reject
     record.n_found, record.n_kept = count_found(epochs), len(epochs)
     record.dropped, record.inverted = drop_reasons(epochs), recipe.cleaning.invert
+    record.eyes = str(eyes_of(epochs.info) or Eyes.UNCHECKED)
     rate, lowpass = recipe.max_sfreq, record.h_freq or epochs.info["lowpass"]
     if rate and _SAMPLES_PER_CYCLE * lowpass <= rate < epochs.info["sfreq"]:
         epochs, record.resampled = _resampled(epochs, rate), rate

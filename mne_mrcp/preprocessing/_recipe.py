@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from mne_mrcp._utils import (
-    OptionError,
     check_names,
     check_number,
     check_option,
     check_type,
-    option,
+    is_auto,
 )
 from mne_mrcp.preprocessing._cap import Cap
 from mne_mrcp.preprocessing._cutting import Epoching
 from mne_mrcp.preprocessing._rings import RINGS
 from mne_mrcp.preprocessing._source import OnsetSource
 
+PRESETS = ("rashid2019",)
 _EPOCHING = tuple(item.name for item in fields(Epoching))
 
 
@@ -57,9 +57,14 @@ class Recipe:
     h_freq: Any = "auto"
     baseline: Any = "auto"
     reject: Any = "auto"
-    overlap: str | None = None
+    overlap: str | None = "auto"
+    correct_eyes: bool = True
     max_sfreq: float | None = None
-    denoise: bool = False  # whether labelled_channel learns its weights
+    preset: str | None = None
+    #: Whether labelled_channel learns its weights. None does so where there are trials.
+    denoise: bool | None = False
+    whole_cap: bool = False  # keep every EEG and EOG channel, whatever picks says
+    other_events: tuple[str, ...] = ()  # movements that only the overlap takes in
 
     def __post_init__(self) -> None:
         check_type("center", self.center, str | None, "an electrode's name, or None")
@@ -69,11 +74,8 @@ class Recipe:
             object.__setattr__(
                 self, "neighbors", check_names("neighbors", self.neighbors)
             )
-        if self.denoise and self.neighbors is None:
-            raise OptionError(
-                f"{option('denoise')} takes its scale from a Laplacian, so "
-                f"{option('neighbors')} must not be none."
-            )
+        if self.preset is not None:
+            check_option("preset", self.preset, PRESETS)
         if self.max_sfreq is not None:
             check_number("max_sfreq", self.max_sfreq, at_least=20)
 
@@ -94,6 +96,4 @@ class Recipe:
     def steps(self) -> dict[str, Any]:
         """The options of epoching that were not left at ``"auto"``."""
         given = {name: getattr(self, name) for name in _EPOCHING}
-        return {
-            k: v for k, v in given.items() if not (isinstance(v, str) and v == "auto")
-        }
+        return {name: value for name, value in given.items() if not is_auto(value)}

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from mne_mrcp._utils import Eyes
+
 _SOURCES = {"emg": "EMG", "angle": "joint angle", "envelope": "EMG envelope"}
 
 
@@ -109,8 +111,10 @@ class TrialRecord:
         The zero-phase filters that were applied, in Hz.
     baseline : (float, float) | None
         The baseline period that was subtracted, in s.
-    reject : float | dict | None
-        The limit on a trial's swing, in V.
+    reject : "auto" | float | dict | None
+        The rule for outliers, or the limit on a trial's swing, in V.
+    eyes : str
+        What is known of ocular artefacts, as in :class:`~mne_mrcp.MRCPFit`.
     overlap : str | None
         ``"regress"`` if the waves of neighbouring movements were taken out.
     inverted : bool
@@ -126,7 +130,8 @@ class TrialRecord:
     l_freq: float | None = None
     h_freq: float | None = None
     baseline: tuple[float, float] | None = None
-    reject: float | dict[str, float] | None = None
+    reject: float | dict[str, float] | str | None = None
+    eyes: str = ""
     overlap: str | None = None
     inverted: bool = False
     resampled: float | None = None
@@ -149,6 +154,8 @@ class TrialRecord:
         dropped = f" Dropped: {self.dropped}." if self.dropped else ""
         if self.n_found:
             lines.append(f"Kept {self.n_kept} of {self.n_found} epochs.{dropped}")
+        if self.eyes == Eyes.CORRECTED:
+            lines.append(Eyes.CORRECTED.sentence)
         if self.overlap:
             lines.append("The overlap of neighbouring movements was regressed out.")
         if self.resampled:

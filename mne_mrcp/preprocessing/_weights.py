@@ -1,15 +1,16 @@
-"""Learn spatial weights of least noise that see an MRCP as a given filter does.
+"""Learn a minimum-variance spatial filter with a given filter's gain for the MRCP.
 
 Trials are (n_trials, n_channels, n_times). ``target`` is the given filter, such as a
 Laplacian. The method is in ``doc/methods/trials.rst``; the constants were chosen with
-``benchmarks/labelling_denoise.py``, on other seeds than it reports.
+``benchmarks/labelling_default.py``, on other seeds than it reports.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mne_mrcp._utils import Array
+from mne_mrcp._utils import Array, bin_means
 
 _BIN = 0.1  # s: all that is learned comes from the slow band
 _MEMORY = 0.5  # the share of a bin's noise that the next bin repeats
@@ -20,6 +21,10 @@ _MAX_PATTERNS, _MAX_FOLDS = 4, 50
 # The first pattern needs strong evidence, as one learned from noise looks like an MRCP.
 _FIRST_ALPHA, _LATER_ALPHA, _FLIPS = 0.01, 0.05, 499
 _ARTEFACT = 2.5  # times the typical trial's noise
+_LATE_PART = 0.55  # s before the peak: the usual duration of the late part
+# The prior SD of the relative error in the early part's size, whose topography may
+# differ from the late part's by too little to be a pattern of its own.
+_EARLY_MISMATCH = 0.25
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Learned:
     weights: Array  # the mean over the trials
     n_patterns: int
     noise_ratio: float  # against the target's
+    gain_spread: tuple[float, float]  # see set_gain_spread
 
 
 class SlowView:
@@ -44,10 +50,8 @@ class SlowView:
         self.matrix = steps - steps.mean(axis=0)  # which removes any offset
 
     def _binned(self, data: Array) -> Array:
-        starts = np.arange(data.shape[-1] // self.width + 1) * self.width
-        return np.asarray(
-            np.add.reduceat(data[..., : starts[-1]], starts[:-1], axis=-1) / self.width
-        )
+        whole = np.arange(data.shape[-1] // self.width * self.width)
+        return bin_means(data, whole, self.width)
 
     def __call__(self, data: Array) -> Array:
         """Give the view of some data."""
@@ -70,33 +74,56 @@ def learn(data: Array, times: Array, target: Array, rest: Array) -> Learned | No
     n_patterns = count_patterns(slow, curves)
     if not n_patterns:
         return None
-    plain = target @ slow
-    options = [
-        (weights, np.einsum("ec,ect->et", weights, slow))
-        for weights in cross_fitted(slow, curves, target, n_patterns)
-    ]
-    ratios = [
-        _noise(rows) * _scale(rows, plain)[0] / _noise(plain) for _, rows in options
-    ]
-    best = int(np.argmin([ratio if ratio > 0 else np.inf for ratio in ratios]))
-    if not 0 < ratios[best] < 1:
+    plain, best, least = target @ slow, None, 1.0
+    for filters, courses in zip(*cross_fitted(slow, curves, n_patterns), strict=True):
+        components = filters @ slow
+        gains, influences = _gains(components, courses, plain)
+        ratio = _noise(gains @ components) / _noise(plain)
+        if ratio < least:
+            best, least = (filters, gains, influences), ratio
+    if best is None:
         return None
-    weights, rows = options[best]
-    factor = _scale(rows, plain)[0]
-    weights, rows = factor * weights, factor * rows
+    filters, gains, influences = best
+    weights = gains @ filters
     # An artefact that no other trial has can pass straight through the weights.
-    own, theirs = _sizes(rows), _sizes(plain)
+    own, theirs = _sizes(np.einsum("ec,ect->et", weights, slow)), _sizes(plain)
     spoilt = (own > _ARTEFACT * np.median(own)) & (own > theirs)
-    weights[spoilt], rows[spoilt] = target, plain[spoilt]
-    factor, doubt = _scale(rows, plain)
-    if not factor:
-        return None
-    trials = factor * np.einsum("ec,ect->et", weights, data)
+    weights[spoilt] = target
+    trials = (weights[:, None] @ data)[:, 0]
+    # The error of the gains must reach the intervals, which see only the trials.
+    components = np.mean(filters @ data, axis=0, where=~spoilt[:, None, None])
+    trials += influences @ components
     trials -= trials[:, rest].mean(axis=1, keepdims=True)
-    # What the scale leaves in doubt must reach the intervals, which see only trials.
-    trials += doubt[:, None] * trials.mean(axis=0)
-    ratio = factor * _noise(rows) / _noise(plain)
-    return Learned(trials, factor * weights.mean(axis=0), n_patterns, float(ratio))
+    wave = trials.mean(axis=0)
+    near = np.abs(times - np.clip(0, times[0], times[-1])) <= 1
+    early = wave * early_share(times, times[near][np.abs(wave[near]).argmax()])
+    trials += _early_mismatch(plain - view(trials), view, wave, early)
+    sizes = np.linalg.lstsq(view(np.array([wave, early])).T, view(trials).T)[0]
+    spread = tuple(sizes.std(axis=1, ddof=1))
+    return Learned(trials, weights.mean(axis=0), n_patterns, least, spread)
+
+
+def early_share(times: Array, peak: float) -> Array:
+    """Give weights that are 1 in an MRCP's early part, and fall to 0 at its peak."""
+    return np.asarray(np.clip((peak - times) / _LATE_PART, 0, 1) ** 2)
+
+
+def _early_mismatch(missed: Array, view: SlowView, wave: Array, early: Array) -> Array:
+    """Give the empirical Bayes correction of the early part's size, with its doubt.
+
+    ``missed`` is the view of the target's trials, less that of the denoised ones.
+    """
+    shapes = view(np.array([wave, early]))
+    # The second shape is taken apart from the first, whose size is settled.
+    share = shapes[1] @ shapes[0] / (shapes[0] @ shapes[0])
+    early, shape = early - share * wave, shapes[1] - share * shapes[0]
+    if not shape.any():
+        return np.zeros_like(wave)
+    errors = missed @ shape / (shape @ shape)
+    mean, variance = errors.mean(), errors.var(ddof=1) / len(errors)
+    prior = max(_EARLY_MISMATCH**2, mean**2 - variance)
+    weight = prior / (prior + variance)
+    return np.outer(weight * mean + weight**0.5 * (errors - mean), early)
 
 
 def _sizes(rows: Array) -> Array:
@@ -108,17 +135,22 @@ def _noise(rows: Array) -> float:
     return float(np.median(_sizes(rows))) or np.inf
 
 
-def _scale(rows: Array, plain: Array) -> tuple[float, Array]:
-    """Give the factor to the target's scale, and each trial's doubt of it.
+def _gains(components: Array, courses: Array, plain: Array) -> tuple[Array, Array]:
+    """Give the target's gain for each component, and each trial's influence on it.
 
-    Each trial is held against the average of the others, with which it shares no noise.
-    The doubts sum to zero, and their standard error is the factor's relative one.
+    Least squares would take the components' noise for signal, and so shrink the wave.
+    The time courses of the other trials share no noise with a trial, and serve as
+    instrumental variables. Both are (n_trials, n_patterns, n_bins).
     """
-    others = rows.sum(axis=0) - rows
-    theirs, ours = (np.sum(part * others, axis=1) for part in (plain, rows))
-    if min(ours.sum(), theirs.sum()) <= 0:
-        return 0.0, np.zeros(len(rows))
-    return float(theirs.sum() / ours.sum()), theirs / theirs.mean() - ours / ours.mean()
+    ours = courses @ components.swapaxes(1, 2)
+    theirs = np.einsum("ekt,et->ek", courses, plain)
+    # An artefact that passes the weights of one trial must not set the gains of all.
+    sizes = _sizes(components.reshape(len(ours), -1))
+    sound = sizes <= _ARTEFACT * np.median(sizes)
+    inverse = np.linalg.pinv(ours[sound].mean(axis=0))
+    gains = inverse @ theirs[sound].mean(axis=0)
+    influences = sound[:, None] * (theirs - ours @ gains) @ inverse.T
+    return gains, influences
 
 
 def count_patterns(slow: Array, curves: Array) -> int:
@@ -133,7 +165,8 @@ def count_patterns(slow: Array, curves: Array) -> int:
     most = min(_MAX_PATTERNS, *parts.shape[1:])
     for count in range(most):
         left, sizes, right = np.linalg.svd(parts.sum(axis=0))
-        by_chance = np.linalg.norm(np.tensordot(signs, parts, 1), 2, axis=(1, 2))
+        sums = np.tensordot(signs, parts, 1)
+        by_chance = np.abs(np.linalg.eigvalsh(sums.swapaxes(1, 2) @ sums)[:, -1]) ** 0.5
         p_value = (1 + np.sum(by_chance >= sizes[0] * (1 - 1e-9))) / (1 + len(signs))
         if p_value > (_LATER_ALPHA if count else _FIRST_ALPHA):
             return count
@@ -150,21 +183,30 @@ def _whiteners(covariance: Array, shrinkages: tuple[float, ...]) -> list[Array]:
     ]
 
 
-def cross_fitted(slow: Array, curves: Array, target: Array, n_patterns: int) -> Array:
-    """Give each trial weights from the others; (n_shrinkages, n_trials, n_channels)."""
+def cross_fitted(slow: Array, curves: Array, n_patterns: int) -> tuple[Array, Array]:
+    """Give each trial the filters and time courses of the other trials' patterns.
+
+    They are (n_shrinkages, n_trials, n_patterns, n_channels or n_bins).
+    """
     folds = np.arange(len(slow)) % _MAX_FOLDS
     total, moments = slow.sum(axis=0), np.tensordot(slow, slow, ([0, 2], [0, 2]))
-    weights = np.empty((len(_SHRINKAGES), *slow.shape[:2]))
-    for fold in np.unique(folds):
-        held = slow[folds == fold]
+
+    def components(held: Array) -> Iterator[tuple[Array, Array]]:
         count = len(slow) - len(held)
         average = (total - held.sum(axis=0)) / count
         noise = moments - np.tensordot(held, held, ([0, 2], [0, 2]))
-        noise -= count * average @ average.T
-        for index, whiten in enumerate(_whiteners(noise, _SHRINKAGES)):
-            course = np.linalg.svd(whiten @ average @ curves, full_matrices=False)[2]
-            patterns = average @ curves @ course[:n_patterns].T
-            # Of all weights that treat the patterns as the target does, the quietest.
-            white = np.linalg.lstsq((whiten @ patterns).T, target @ patterns)[0]
-            weights[index, folds == fold] = white @ whiten
-    return weights
+        for whiten in _whiteners(noise - count * average @ average.T, _SHRINKAGES):
+            left, _, right = np.linalg.svd(whiten @ average @ curves, False)
+            yield left[:, :n_patterns].T @ whiten, right[:n_patterns] @ curves.T
+
+    shape = len(_SHRINKAGES), len(slow), n_patterns
+    filters, courses = (np.empty((*shape, size)) for size in slow.shape[1:])
+    common = [course for _, course in components(slow[:0])]
+    for fold in np.unique(folds):
+        held = folds == fold
+        for index, (spatial, course) in enumerate(components(slow[held])):
+            # A Procrustes rotation gives every fold's components one order and sign.
+            left, _, right = np.linalg.svd(common[index] @ course.T)
+            filters[index, held] = left @ right @ spatial
+            courses[index, held] = left @ right @ course
+    return filters, courses

@@ -53,6 +53,7 @@ class RunFile:
     bids_root: Path | None = None
     emg: str = ""
     events: tuple[str, ...] = ()
+    other_events: tuple[str, ...] = ()  # of the file's other conditions
     onsets: Path | None = None
     bads: tuple[str, ...] = ()
     sensor: str = ""
@@ -176,7 +177,17 @@ def arrange(entries: Sequence[tuple[Key, RunFile]], settings: StudySettings) -> 
     def order(key: Key) -> tuple[object, ...]:
         return natural(key[0]), sessions.index(key.session), natural(key.condition)
 
+    named: dict[Path | None, set[str]] = {}
+    for run in (run for runs in design.values() for run in runs if not run.onsets):
+        named.setdefault(run.path, set()).update(run.events)
     for key, runs in design.items():
+        runs[:] = [
+            replace(
+                run,
+                other_events=tuple(sorted(named.get(run.path, set()) - {*run.events})),
+            )
+            for run in runs
+        ]
         runs.sort(key=lambda run: (natural(run.name), run.events, str(run.onsets)))
         sources = {(run.path, run.events, run.onsets) for run in runs if run.path}
         if len(sources) < sum(run.path is not None for run in runs):

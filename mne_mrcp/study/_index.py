@@ -5,10 +5,11 @@ from typing import Any
 
 from mne_mrcp._utils import option
 from mne_mrcp.io._internal import read_sealed, write_sealed
+from mne_mrcp.study._schema import PUBLISHED
 
 NAME = "study.json"
 MAX_BYTES = 200_000_000
-_VERSION = 2
+_VERSION = 3
 
 
 def write_index(folder: Path, content: dict[str, Any]) -> None:
@@ -42,6 +43,9 @@ def read_index(folder: Path) -> dict[str, Any]:
             }
             for run in recording["runs"]:
                 run |= _facts_of_version_2(run)
+    if version < 3 and "settings" in content:
+        for section, values in PUBLISHED.items():
+            content["settings"][section] = values | content["settings"][section]
     return content
 
 

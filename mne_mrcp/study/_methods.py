@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mne_mrcp.preprocessing._internal import BLINK_R, NOISY
+from mne_mrcp._utils import OVERLAP_REGRESSED, Eyes
+from mne_mrcp.preprocessing._internal import BLINK_R, NOISY, OUTLIER_Z
 from mne_mrcp.study._recording import Recording
 from mne_mrcp.study._settings import StudySettings, fit_settings, optional
 from mne_mrcp.study._sides import spelt
@@ -100,8 +101,8 @@ def _cleaning(runs: list[dict[str, Any]], settings: StudySettings) -> Iterable[s
             f"Channels that were flat, or had over {NOISY:g} times the median "
             "channel's amplitude below 10 Hz, were taken as bad."
         )
-    if options["ica"]:
-        mean = np.mean([run["ica_components"] for run in runs])
+    if removed := [run["ica_components"] for run in runs if "ica_components" in run]:
+        mean = np.mean(removed)
         yield (
             "Infomax ICA was fitted at 1 to 30 Hz, and components that correlated with "
             f"the eye channel at |r| > {BLINK_R:g} were removed ({mean:.1f} a file)."
@@ -136,14 +137,24 @@ def _epochs(
     baseline = "a baseline from {:.3g} to {:.3g} s".format(*period) if period else ""
     yield (f"Epochs ran from {tmin:g} to {tmax:g} s, with {baseline or 'no baseline'}.")
     yield from _derivation(fitted, runs)
-    if settings["laplacian"]["denoise"]:
-        learned = sum("learned" in run["derivation"] for run in runs)
+    yield from _eyes(runs)
+    derivations = [run.get("derivation", "") for run in runs]
+    if learned := sum("learned" in text for text in derivations):
         yield (
-            f"In {learned} of {counted(len(runs), 'file')} it was replaced by "
+            f"In {learned} of {counted(len(runs), 'file')} that signal was replaced by "
             "cross-fitted minimum-variance weights of all channels, on its scale."
         )
-    if cut and options["overlap"] == "regress":
-        yield "The overlap of neighbouring movements was removed by spline regression."
+    if regressed := sum(OVERLAP_REGRESSED in text for text in derivations):
+        yield (
+            "The overlap of neighbouring movements was removed by spline regression in "
+            f"{counted(regressed, 'file')}."
+        )
+    if cut and options["reject_uv"] == "auto":
+        yield (
+            "An epoch was rejected if the log variance of its residuals in that signal "
+            f"lay over {OUTLIER_Z:g} robust SDs above the file's median, or if its "
+            "centre electrode had a gross artefact."
+        )
     if cut and optional(options["reject_uv"]):
         yield (
             "An epoch was rejected if any channel used exceeded "
@@ -159,6 +170,18 @@ def _epochs(
         f"An average had {np.mean(kept):.1f} trials (range {min(kept)} to "
         f"{max(kept)}), and {dropped} were dropped in all."
     )
+
+
+def _eyes(runs: list[dict[str, Any]]) -> Iterable[str]:
+    texts = {
+        Eyes.CORRECTED: "Blinks and gaze were regressed out in {}.",
+        Eyes.LOCKED: "Ocular activity was locked to the movements in {}.",
+        Eyes.UNCHECKED: "The eyes could not be checked in {}, for want of a frontal or "
+        "EOG channel.",
+    }
+    for eyes, text in texts.items():
+        if count := sum(run.get("eyes") == eyes for run in runs):
+            yield text.format(counted(count, "file"))
 
 
 def _derivation(fitted: list[Recording], runs: list[dict[str, Any]]) -> Iterable[str]:

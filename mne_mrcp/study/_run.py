@@ -11,13 +11,13 @@ from mne_mrcp._utils import Message, check_integer, check_type, logger, option, 
 from mne_mrcp.io._internal import PathLike, all_or_none, as_path
 from mne_mrcp.study import _averages, _cache, _derivative, _index
 from mne_mrcp.study._design import Key, arrange, doubts
-from mne_mrcp.study._earlier import protect, same_settings
+from mne_mrcp.study._earlier import protect
 from mne_mrcp.study._measuring import Measured
 from mne_mrcp.study._plan import make_plan
 from mne_mrcp.study._profiles import Profile, describe
 from mne_mrcp.study._result import Study
 from mne_mrcp.study._schedule import process_all
-from mne_mrcp.study._settings import StudySettings, load_settings
+from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study._sources import find_files
 from mne_mrcp.study._split_half import split_half
 from mne_mrcp.study._worker import Job, Processed
@@ -51,7 +51,7 @@ def run_study(
         The output folder, which becomes a BIDS derivative.
     settings : path-like | dict | None
         A TOML file, as :func:`write_study_settings` writes, or its content as a dict
-        of sections. None takes the defaults.
+        of sections. None takes those that ``out`` was made with, or else the defaults.
     n_jobs : int | None
         The number of processes, as in joblib. The result does not depend on it.
     scheduler : str | None
@@ -61,8 +61,8 @@ def run_study(
         Whether to show a progress bar.
     overwrite : bool
         Whether to replace the results of another study in ``out``, or other files of
-        the same names, and to go on without files that are gone. Otherwise a re-run of
-        the same study does not need it.
+        the same names, and to go on without files that are gone. With no ``settings``,
+        it returns to the defaults. Otherwise a re-run does not need it.
 
     Returns
     -------
@@ -106,8 +106,10 @@ def execute(
         check_type("scheduler", scheduler, str, "an address")
         if n_jobs is not None:
             raise ValueError("A cluster uses all its workers. Leave out n_jobs.")
-    settings = load_settings(given)
     origin, folder = as_path(source).absolute(), as_path(out).absolute()
+    if given is None and not overwrite and (folder / _index.NAME).exists():
+        given = _index.read_index(folder)["settings"]
+    settings = load_settings(given)
     entries, notes = find_files(origin)
     design = arrange(entries, settings)
     profiles, remarks = describe(design, settings)
@@ -119,8 +121,6 @@ def execute(
         "notes": notes + doubts(design, settings) + remarks,
     }
     old = _check_folder(folder, origin, index, overwrite)
-    if old and given is None and not overwrite:
-        _check_defaults(folder, old, settings)
     cache = folder / _derivative.CACHE
     cache.mkdir(parents=True, exist_ok=True)
     base = origin if origin.is_dir() else origin.parent
@@ -230,15 +230,3 @@ def _check_folder(
             Message(f"{folder} holds the study of {old['source']}. {cure}")
         )
     return old
-
-
-def _check_defaults(folder: Path, old: dict[str, Any], settings: StudySettings) -> None:
-    """Refuse to drop a study's own settings because they were not given again."""
-    if not same_settings(load_settings(old["settings"]), settings):
-        raise FileExistsError(
-            Message(
-                f"{folder} was made with settings of its own. Give them again ("
-                f"{option('settings')} {folder / _derivative.SETTINGS}), or return to "
-                f"the defaults with {option('overwrite=True')}."
-            )
-        )

@@ -4,7 +4,7 @@ from functools import partial
 
 from mne_mrcp._utils import check_integer
 from mne_mrcp.labeling._internal import METHODS
-from mne_mrcp.preprocessing._internal import SENSOR_KINDS
+from mne_mrcp.preprocessing._internal import PRESETS, SENSOR_KINDS
 from mne_mrcp.study._checks import (
     Option,
     as_events,
@@ -155,7 +155,12 @@ SCHEMA = {
             as_switch,
             "Interpolate bad channels. With false, the Laplacian leaves them out.",
         ),
-        "ica": Option(False, as_switch, "Remove blinks by ICA."),
+        "correct_eyes": Option(
+            True,
+            as_switch,
+            "Regress out blinks and gaze, as the EOG and frontal channels show them.",
+        ),
+        "ica": Option(False, as_switch, "Remove blinks by ICA before that."),
         "eog": Option(
             "",
             as_text,
@@ -188,10 +193,11 @@ SCHEMA = {
             '"auto" runs from tmin to -2.5.',
         ),
         "overlap": Option(
-            "none",
-            one_of("none", "regress"),
-            '"regress" corrects for movements that come every 2 to 5 s. The onsets '
-            "must then hold every movement of a file.",
+            "auto",
+            one_of("auto", "none", "regress"),
+            '"auto" corrects for movements that come every 2 to 5 s, where there is a '
+            'solution, and "regress" always. The conditions together must hold every '
+            "movement of a file.",
         ),
         "max_sfreq": Option(
             250.0,
@@ -200,10 +206,11 @@ SCHEMA = {
             'at most a quarter of it. Or "none".',
         ),
         "reject_uv": Option(
-            125.0,
-            word_or("none", as_number(at_least=1, below=100_000)),
-            "Drop a trial if a channel of the Laplacian swings by more microvolts "
-            'than this, or "none".',
+            "auto",
+            word_or("auto", word_or("none", as_number(at_least=1, below=100_000))),
+            '"auto" drops the trials that are far noisier than the others. A number '
+            "drops those in which a channel of the Laplacian swings by more "
+            'microvolts. Or "none".',
         ),
         "min_trials": Option(
             20,
@@ -226,18 +233,24 @@ SCHEMA = {
             'channels, or "none" for the electrode as it is.',
         ),
         "denoise": Option(
-            False,
-            as_switch,
+            "auto",
+            word_or("auto", as_switch),
             "Learn weights from all channels of each file, on the scale of that "
-            "Laplacian. It pays with many channels, and 30 trials or more in a file.",
+            'Laplacian. "auto" does so for the method "bayes".',
         ),
     },
     "labels": {
+        "preset": Option(
+            "none",
+            one_of("none", *PRESETS),
+            '"rashid2019" runs the whole pipeline of Rashid et al. (2019), in place of '
+            "the settings that are at their defaults.",
+        ),
         "method": Option(
-            "bsr",
+            "bayes",
             one_of(*METHODS),
-            '"bsr" is the published method of Rashid et al. (2019). "bayes" is faster, '
-            'but can understate a change in an onset. Also "cpm" and "mars".',
+            '"bayes" is the most accurate. "bsr" is the published method of Rashid et '
+            'al. (2019), whose alternatives are "cpm" and "mars".',
         ),
         "n_boot": Option(
             "auto",
@@ -259,6 +272,15 @@ SCHEMA = {
         "random_state": Option(0, check_integer, "The seed of the bootstrap."),
     },
     **ANALYSIS,
+}
+
+#: The defaults of versions 1 and 2 of the settings, where they differ from today's.
+#: They are also the published pipeline's.
+PUBLISHED: dict[str, dict[str, object]] = {
+    "cleaning": {"correct_eyes": False},
+    "epochs": {"overlap": "none", "reject_uv": 125.0},
+    "laplacian": {"denoise": False},
+    "labels": {"method": "bsr"},
 }
 
 #: The setting for each of the library's options, for messages.

@@ -66,8 +66,7 @@ ANALYSIS = {
             as_names,
             "The outcome that was chosen beforehand, or several: a feature such as "
             '"pn_amplitude", a measure such as "late_mean" or "late_mean at Cz", or a '
-            "column of scores. Its contrasts are corrected among themselves only. For "
-            "an onset, set denoise too.",
+            "column of scores. Its contrasts are corrected among themselves only.",
         ),
         "primary_session": Option(
             "",

@@ -21,14 +21,14 @@ from mne_mrcp.io._internal import (
 from mne_mrcp.labeling._internal import Settings as FitSettings
 from mne_mrcp.labeling._internal import resolve_windows
 from mne_mrcp.preprocessing._internal import check_baseline
-from mne_mrcp.study._schema import SCHEMA
+from mne_mrcp.study._schema import PUBLISHED, SCHEMA
 
 #: Every setting, by section, as values that JSON and TOML can both hold.
 StudySettings = dict[str, dict[str, Any]]
 
 MAX_BYTES = 100_000
 _MAX_DOTS = 200  # in a line: the parser's time grows with their square
-_FORMAT, _VERSION = "mne-mrcp study settings", 2  # version 1 had fewer settings
+_FORMAT, _VERSION = "mne-mrcp study settings", 3
 
 
 def write_study_settings(
@@ -98,15 +98,19 @@ def _checked(given: Mapping[str, Any], origin: PathLike) -> StudySettings:
             check_type(f"[{section}]", values, Mapping, "a section of settings")
             for key in values:
                 _check_known(key, section)
-    settings = {
-        section: {
-            key: option.check(
-                f"[{section}] {key}", given.get(section, {}).get(key, option.default)
-            )
-            for key, option in options.items()
+    settings: StudySettings = {section: {} for section in SCHEMA}
+    for section, options in SCHEMA.items():
+        own = (PUBLISHED.get(section, {}) if version < 3 else {}) | {
+            **given.get(section, {})
         }
-        for section, options in SCHEMA.items()
-    }
+        for key, option in options.items():
+            value = own.get(key, option.default)
+            settings[section][key] = option.check(f"[{section}] {key}", value)
+    if settings["labels"]["preset"] != "none":
+        for section, values in PUBLISHED.items():
+            for key, value in values.items():
+                if settings[section][key] == SCHEMA[section][key].default:
+                    settings[section][key] = value
     sources = [name for name in ("emg", "sensor", "events") if settings["onsets"][name]]
     if len(sources) > 1:
         raise ValueError(
@@ -127,16 +131,6 @@ def _checked(given: Mapping[str, Any], origin: PathLike) -> StudySettings:
             "In [planning] change, a change is 0. Give the least that matters."
         )
     epochs = settings["epochs"]
-    if (
-        settings["laplacian"]["denoise"]
-        and settings["laplacian"]["neighbors"] == "none"
-    ):
-        raise ValueError('[laplacian] denoise needs neighbors, and not "none".')
-    if epochs["overlap"] != "none" and isinstance(settings["onsets"]["events"], dict):
-        raise ValueError(
-            "[epochs] overlap needs every movement of a file, but [onsets] events "
-            "splits them into conditions. Leave one of them out."
-        )
     if (optional(epochs["l_freq"]) or 0) >= (optional(epochs["h_freq"]) or np.inf):
         raise ValueError("[epochs] l_freq must be below h_freq. Swap or change them.")
     # Fail now on what would fail in every recording.
@@ -170,9 +164,10 @@ def optional(value: Any) -> Any:
 def fit_settings(settings: StudySettings) -> FitSettings:
     """Give the options of ``fit_mrcp``."""
     options = {key: optional(value) for key, value in settings["labels"].items()}
+    del options["preset"]
     if options["n_boot"] is None:
         options["n_boot"] = 0 if options["method"] == "bayes" else 500
-    return FitSettings(**options)
+    return FitSettings(**options, h_freq=None)  # [epochs] has the low-pass
 
 
 def as_toml(settings: StudySettings) -> str:

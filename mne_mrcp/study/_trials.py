@@ -10,7 +10,15 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_mrcp._utils import Array, canonical_name, derivation_of, listing, warn
+from mne_mrcp._utils import (
+    Array,
+    Eyes,
+    canonical_name,
+    derivation_of,
+    eyes_of,
+    listing,
+    warn,
+)
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
     OnsetSource,
@@ -51,14 +59,23 @@ def recipe_for(
         "max_sfreq",
     ):
         options[name] = None if epochs[name] == "none" else epochs[name]
-    limit, ring = optional(epochs["reject_uv"]), laplacian["neighbors"]
+    limit, ring = epochs["reject_uv"], laplacian["neighbors"]
+    denoise = laplacian["denoise"]
+    if denoise == "auto":
+        denoise = None if settings["labels"]["method"] == "bayes" else False
     if isinstance(ring, list) and profile.side is not None:
         lean = sum(hemisphere(name) or 0 for name in ring)
         if lean * (hemisphere(center) or 0) < 0:  # it is the other hemisphere's ring
             ring = [opposite(name) for name in ring]
     options |= {
-        "reject": None if limit is None else limit * 1e-6,
-        "denoise": laplacian["denoise"],
+        "reject": None
+        if limit == "none"
+        else limit
+        if limit == "auto"
+        else limit * 1e-6,
+        "denoise": denoise,
+        "preset": optional(settings["labels"]["preset"]),
+        "other_events": run.other_events,
         "center": center,
         "neighbors": None if ring == "none" else ring,
     }
@@ -75,7 +92,10 @@ def for_epochs(recipe: Recipe, epochs: Any) -> Recipe:
             f"The epochs have the conditions {listing(epochs.event_id)}. Choose among "
             "them with the column events, or with [onsets] events."
         )
-    undone = {"[cleaning] ica": recipe.cleaning.ica, "[epochs] overlap": recipe.overlap}
+    undone = {
+        "[cleaning] ica": recipe.cleaning.ica,
+        "[epochs] overlap": recipe.overlap == "regress",
+    }
     for name in (name for name, asked in undone.items() if asked):
         warn(f"{name} was not applied, as this file is cut into epochs already.")
     tmin, baseline = max(recipe.tmin, epochs.tmin), recipe.baseline
@@ -93,6 +113,7 @@ def for_epochs(recipe: Recipe, epochs: Any) -> Recipe:
         baseline=baseline,
         reject="auto",
         overlap=None,
+        preset=None,
     )
 
 
@@ -143,11 +164,10 @@ def cut_trials(
             epochs = follow_recipe(raw, recipe, record)
     finally:
         facts |= _facts(record)
-    signal, facts["laplacian"] = labelled_channel(
-        epochs, record, denoise=recipe.denoise
-    )
+    signal, facts["laplacian"] = labelled_channel(epochs, record, recipe)
     center = facts["laplacian"][0]
     facts["center_bad"] = center in record.runs[0].bads
+    facts["eyes"] = str(eyes_of(signal.info) or Eyes.UNCHECKED)
     facts["derivation"] = derivation_of(signal.info, center)
     if signal.get_channel_types([center]) != ["eeg"]:
         raise ValueError(f"{center!r} is no EEG channel in volts. Use fit_mrcp_batch.")

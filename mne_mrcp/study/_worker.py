@@ -14,7 +14,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils import BETWEEN_RUNS, OVERLAP_REGRESSED, Array, spell
+from mne_mrcp._utils import BETWEEN_RUNS, OVERLAP_REGRESSED, Array, Eyes, spell
 from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import Waveform, decode, fit_waveform
 from mne_mrcp.preprocessing._internal import Recipe, second_files
@@ -233,6 +233,7 @@ def _label(
             onsets=onsets if np.isfinite(onsets).all() else None,
             intervals=np.concatenate([a["intervals"] for a, _ in parts]),
             overlap_corrected=all(OVERLAP_REGRESSED in text for text in derivations),
+            eyes=max((Eyes(f["eyes"]) for _, f in parts), key=list(Eyes).index),
         )
         fit, _ = fit_waveform(wave, fit_settings(settings))
         entry = fit._content(), {"png": np.frombuffer(fit_png(fit), np.uint8)}

@@ -110,7 +110,10 @@ def plot_waveforms(
 def _rows(entry: Any, picks: Any) -> tuple[Array, Array, str, list[Any]]:
     """Give the times, a row for each person or trial, a count, and the titled sites."""
     is_group = isinstance(entry, list | tuple)
-    insts = [loaded(inst, "data") for inst in (entry if is_group else [entry])]
+    insts = [
+        loaded(inst, "data", correct_eyes=False)
+        for inst in (entry if is_group else [entry])
+    ]
     if not insts:
         raise ValueError("A list in data is empty.")
     check_same_times(insts, "the averages")

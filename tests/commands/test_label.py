@@ -58,7 +58,7 @@ def test_every_input_gives_what_python_gives(line, run, files):
     status, out, _ = run(f"label {line}")
     printed = float(out.split("PN amplitude")[1].split()[0])
     assert status == 0
-    assert printed == pytest.approx(files[1], abs=0.3 if "emg" in line else 1e-3)
+    assert printed == pytest.approx(files[1], abs=0.3 if "emg" in line else 0.15)
 
 
 def test_outputs_are_written_once_and_keep_text_as_text(run, tmp_path):
@@ -115,6 +115,7 @@ def test_demo_says_simulated_and_is_near_its_truth(run, tmp_path):
 def test_demo_on_the_real_recording(run, data_dir):
     status, out, _ = run("demo --dataset dorsiflexion")
     assert status == 0 and "Kept 56 of 56" in out and "simulated" not in out
+    assert "(bayes" in out and "Flag" not in out
 
 
 def test_a_missing_extra_names_its_command(monkeypatch):

@@ -38,5 +38,6 @@ def test_sensitivity_shows_what_a_high_pass_and_a_baseline_do():
     reference, steep, late = (table.iloc[row] for row in (0, 3, 8))
     assert steep.l_freq == 0.3 and "high_pass" in steep["flags"]
     assert abs(steep.pn_amplitude) < 0.75 * abs(reference.pn_amplitude)
-    assert "baseline_overlap" in late["flags"] and late.bp1_onset == reference.bp1_onset
+    assert "baseline_overlap" in late["flags"]
+    assert abs(late.bp1_onset - reference.bp1_onset) < 0.02
     assert late.pn_amplitude > reference.pn_amplitude + 1

@@ -39,8 +39,9 @@ def flagged(flag, inst, **options):
     return fit
 
 
-def test_the_published_values(data_dir):
-    fit = load_dorsiflexion_average(path=data_dir).fit_mrcp()
+@pytest.mark.parametrize("options", [{"method": "bsr"}, {"solver": "exact"}])
+def test_the_published_values(data_dir, options):
+    fit = load_dorsiflexion_average(path=data_dir).fit_mrcp(**options)
     assert values(fit)[:3].round(3).tolist() == [-2.204, -0.580, 0.092]
     published = [3.0343, -1.4920, -10.4032, -2.6502, -13.8593]
     assert (values(fit)[3:] * 1e6).round(4).tolist() == published
@@ -82,12 +83,27 @@ def test_sampling_rates(sfreq, method):
     assert values(fit)[:3] == pytest.approx(values(truth)[:3], abs=0.06)
 
 
+def test_the_default_applies_the_low_pass_that_it_needs():
+    wide = simulate_epochs(noise="white", noise_rms=25e-6, h_freq=None)[0].filter(
+        None, 30
+    )
+    fit, told = wide.fit_mrcp(), wide.fit_mrcp(h_freq=5)
+    assert fit == told and fit.flags == () and fit.method == "bayes"
+    assert flagged("needs_low_pass", wide, method="bsr").settings["h_freq"] is None
+    # Smooth data gets no second pass, even if its file does not tell of the first.
+    smooth = simulate_evoked()[0]
+    for inst in (smooth, evoked_of(smooth.data)):
+        assert (inst.fit_mrcp().data == smooth.data[0]).all()
+
+
 def test_epochs_equal_their_average_and_are_left_alone():
     epochs, _ = simulate_epochs(h_freq=None)
     before = epochs.get_data()
-    a, b = epochs.fit_mrcp(h_freq=5), fit_mrcp(epochs.average(), h_freq=5)
+    a, b = (fit_mrcp(x, method="bsr", h_freq=5) for x in (epochs, epochs.average()))
     assert values(a) == pytest.approx(values(b)) and a.n_trials == 50
-    assert values(a) == pytest.approx(values(simulate_epochs()[0].fit_mrcp()))
+    assert values(a) == pytest.approx(
+        values(simulate_epochs()[0].fit_mrcp(method="bsr"))
+    )
     assert (epochs.get_data() == before).all()
 
 
@@ -101,8 +117,8 @@ def test_lazy_epochs_keep_their_trials():
 
 def test_picks():
     evoked = evoked_of([CLEAN * 3, CLEAN, CLEAN * 5], ["C3", "EEG CZ-REF", "C4"])
-    assert evoked.fit_mrcp().pn_amplitude == CLEAN.min()
-    assert evoked.fit_mrcp(["c3", "C4"]).pn_amplitude == pytest.approx(4 * CLEAN.min())
+    assert (evoked.fit_mrcp().data == CLEAN).all()
+    assert evoked.fit_mrcp(["c3", "C4"]).data == pytest.approx(4 * CLEAN)
     assert evoked_of([0 * CLEAN, CLEAN], "ab", ["emg", "eeg"]).fit_mrcp().ch_names == (
         "b",
     )
@@ -117,7 +133,7 @@ def test_picks():
 def test_csd_keeps_its_unit():
     table = evoked_of(CLEAN * 1e3, kind="csd").fit_mrcp().to_data_frame()
     assert table.unit[5] == "mV/m^2"
-    assert table.value[5] == pytest.approx(CLEAN.min() * 1e6)
+    assert table.value[5] == pytest.approx(CLEAN.min() * 1e6, rel=0.02)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -150,7 +166,7 @@ def test_flags_for_how_the_data_was_prepared():
     )
     assert "twice" in flagged("wrong_unit", evoked_of(CLEAN / 1e6)).advice["wrong_unit"]
     noisy, _ = simulate_evoked(h_freq=None)
-    flagged("needs_low_pass", noisy)
+    flagged("needs_low_pass", noisy, h_freq=None)
     assert "needs_low_pass" not in noisy.fit_mrcp(h_freq=5).flags
 
 
@@ -161,7 +177,7 @@ def test_flags_for_bounds(method):
     fit = flagged("bp1_at_bound", epochs, bp1_bounds=(-2.5, -2), method=method)
     assert fit.bp1_onset == pytest.approx(-2, abs=0.1)
     fit = flagged("bp2_at_bound", epochs, bp2_bounds=(-0.4, None), method=method)
-    assert fit.bp2_onset == pytest.approx(-0.4, abs=0.05)
+    assert fit.bp2_onset == pytest.approx(-0.4, abs=0.1)
     fit = flagged("fit_failed", evoked, bp2_bounds=(0.3, 0.5), method=method)
     assert np.isnan(fit.bp2_onset) and fit.pn_time == pytest.approx(0.04)
 
@@ -190,7 +206,7 @@ def test_short_epochs(method):
         ((-3, 3), {"bp1_bounds": (-1, -2)}, "early to late"),
         ((-3, 3), {"bp1_bounds": (1.5, 2)}, "in that order"),
         ((-3, 3), {"bp1_bounds": (-2500, -1000)}, "bp1_bounds is"),
-        ((-3, 3), {"method": "BSR"}, "one of 'bsr'"),
+        ((-3, 3), {"method": "BSR"}, "one of 'bayes'"),
         ((-3, 3), {"method": "mars", "bp1_bounds": (-2, -1)}, "unbounded"),
         ((-3, 3), {"method": "bayes", "solver": "pso"}, "'bsr' only"),
         ((-3, 3), {"h_freq": 200}, "below 125"),

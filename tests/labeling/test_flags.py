@@ -164,7 +164,7 @@ def test_the_times_of_trials_with_and_without_events(interval, lag, expected):
     raw, truth = simulate_raw(interval=interval, n_movements=20, sfreq=100)
     if lag:
         raw.annotations.append(truth.onsets + lag, 0, "movement")
-    epochs = make_mrcp_epochs(raw, "movement", picks="Cz")
+    epochs = make_mrcp_epochs(raw, "movement", picks="Cz", overlap=None)
     bare = mne.EpochsArray(epochs.get_data(), epochs.info, tmin=-3)
     for inst in (epochs, bare, epochs[::-1]):
         assert {*inst.fit_mrcp().flags} & {"overlap", "repeated_trials"} == expected

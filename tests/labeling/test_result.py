@@ -38,8 +38,8 @@ def test_table_and_summaries(fit):
             f"{fit.pn_amplitude * 1e6:.3f}" in text and "µV" in text and "95 %" in text
         )
     assert "<b>" not in fit._repr_html_()
-    with pytest.raises(KeyError, match="method='bayes'"):
-        simulate_evoked()[0].fit_mrcp().ci["bp1_onset"]
+    with pytest.raises(KeyError, match="leave out method"):
+        simulate_evoked()[0].fit_mrcp(method="bsr").ci["bp1_onset"]
 
 
 def test_error_and_snr_match_the_noise_that_was_added():
@@ -85,6 +85,13 @@ def test_the_sample_of_version_1(samples):
     assert list(fit.ci["pn_time"]) == stored["ci"]["pn_time"]
 
 
+def test_the_eyes_and_a_missing_bp1_are_stored(samples):
+    fit = read_mrcp_fit(samples / "fit_v3.json")
+    assert fit.eyes == "corrected" and "regressed out" in repr(fit)
+    assert np.isnan(fit.ci["bp1_onset"]).all() and fit.flags == ("no_bp1",)
+    assert read_mrcp_fit(samples / "fit_v2.json").eyes == ""
+
+
 def test_the_derivation_is_shown_and_stored(samples):
     fit = read_mrcp_fit(samples / "fit_v2.json")
     for text in (repr(fit), fit.plot().axes[0].get_title("left")):
@@ -95,7 +102,7 @@ def test_the_derivation_is_shown_and_stored(samples):
 def test_newer_foreign_and_oversized_files(samples, tmp_path, monkeypatch):
     text, path = (samples / "fit_v1.json").read_text(), tmp_path / "x.json"
     for content, message in (
-        (text.replace('"version": 1', '"version": 3'), "Upgrade"),
+        (text.replace('"version": 1', '"version": 4'), "Upgrade"),
         ("[1]", "not an mne-mrcp fit"),
         ("[" * 100_000, "damaged"),
     ):

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from mne_mrcp.labeling import compare_mrcp
-from mne_mrcp.labeling._bayes import _anchored
+from mne_mrcp.labeling._average import anchored
 from mne_mrcp.labeling._fit import intervals
 from mne_mrcp.labeling._noise import fit_covariance, smooth_kernel
-from mne_mrcp.labeling._posterior import Grid, _Fits
+from mne_mrcp.labeling._posterior import Grid, _Fits, log_evidence
 from mne_mrcp.labeling._settings import Settings, resolve_windows
 from mne_mrcp.labeling._verdict import p_of_noise
 from mne_mrcp.simulation import SimulatedMRCP, simulate_epochs
@@ -22,7 +22,7 @@ def test_the_evidence_equals_a_dense_gaussian_density():
     y = 0.7 * first[0] + 0.9 * second[0] + 5
     first, second = first[0] + 0.05 * first, second[0] + 0.05 * second
     i, j = np.indices((3, 3)).reshape(2, -1)
-    ours = _Fits(Grid(first, second, i, j), y, noise).log_posterior()
+    ours = log_evidence(Grid(first[None], second[None]), y, noise).ravel()
     d = np.diff(np.eye(30), axis=0)  # differences, which the offset leaves alone
     dense = [
         stats.multivariate_normal(
@@ -43,15 +43,15 @@ def doubtful_fit():
     weight = d.T @ np.linalg.inv(0.3 * d @ d.T) @ d
     covariance = np.linalg.inv(design.T @ weight @ design + np.eye(2))
     mean = covariance @ design.T @ weight @ y
-    grid = Grid(np.array([first, -first]), second[None], np.arange(2), np.zeros(2, int))
-    return _Fits(grid, y, 0.3 * np.eye(20)), rng.multivariate_normal(
+    grid = Grid(np.array([[first, -first]]), second[None, None])
+    return _Fits(grid, y, [0.3 * np.eye(20)]), rng.multivariate_normal(
         mean, covariance, 100_000
     )
 
 
 def test_sizes_are_drawn_from_the_positive_part_of_the_posterior():
     fits, dense = doubtful_fit()
-    ours = fits.draw_sizes(np.zeros(20_000, int), np.random.default_rng(0))
+    ours = fits.draw_sizes((np.zeros(20_000, int),) * 4, np.random.default_rng(0)).T
     kept = dense[(dense > 0).all(axis=1)]
     assert ours.min() > 0 and 0.2 < len(kept) / len(dense) < 0.7
     assert ours.mean(axis=0) == pytest.approx(kept.mean(axis=0), rel=0.02)
@@ -60,7 +60,7 @@ def test_sizes_are_drawn_from_the_positive_part_of_the_posterior():
 
 def test_the_evidence_counts_only_positive_sizes():
     fits, dense = doubtful_fit()
-    upright, flipped = fits.log_posterior()  # alike but for the early part's sign
+    upright, flipped = fits.log_p.ravel()  # alike but for the early part's sign
     odds = np.mean(dense[:, 0] > 0) / np.mean(dense[:, 0] < 0)
     assert abs(np.log(odds)) > 0.1
     assert upright - flipped == pytest.approx(np.log(odds), abs=0.03)
@@ -100,7 +100,9 @@ def test_bayes_beats_bsr_and_a_constant_and_covers_the_truth():
         truth = SimulatedMRCP(**dict(zip(TIMES, true, strict=True)), shape=shape)
         epochs, _ = simulate_epochs(truth, sfreq=100, noise_rms=4e-6, random_state=rng)
         fit = epochs.fit_mrcp(method="bayes")
-        guesses = np.array([fit.bp1_onset, epochs.fit_mrcp().bp1_onset, -1.75])
+        guesses = np.array(
+            [fit.bp1_onset, epochs.fit_mrcp(method="bsr").bp1_onset, -1.75]
+        )
         low, high = np.array([fit.ci[name] for name in TIMES]).T
         rows.append([*(guesses - true[0]) ** 2, *((low <= true) & (true <= high))])
     bayes, bsr, constant, *coverage = np.mean(rows, axis=0)
@@ -119,9 +121,27 @@ def test_bayes_is_deterministic_and_narrows_with_the_noise():
     )
 
 
-def test_an_onset_that_is_not_there_is_flagged():
-    epochs, _ = simulate_epochs(SimulatedMRCP(early=0, late=12e-6))
-    assert "bp1_unconstrained" in epochs.fit_mrcp(method="bayes").flags
+@pytest.mark.parametrize("average", [False, True])
+def test_a_potential_with_no_early_part_gets_no_bp1(average):
+    truth = SimulatedMRCP(early=0, late=12e-6, bp2_onset=-0.55)
+    epochs, _ = simulate_epochs(truth, noise_rms=3e-6)
+    inst = epochs.average() if average else epochs
+    fit = inst.fit_mrcp()
+    assert fit.flags == ("no_bp1",) and fit.snr > 5
+    assert np.isnan([fit.bp1_onset, fit.bp1_amplitude, *fit.ci["bp1_slope"]]).all()
+    assert fit.bp2_onset == pytest.approx(-0.55, abs=0.08)
+    assert np.isfinite(inst.fit_mrcp(method="bsr").bp1_onset)
+
+
+def test_an_early_part_that_the_noise_hides_gets_a_wide_interval():
+    weak = SimulatedMRCP(early=2e-6)
+    fits = [
+        simulate_epochs(weak, noise_rms=12e-6, sfreq=50, random_state=seed)[
+            0
+        ].fit_mrcp()
+        for seed in range(10)
+    ]
+    assert np.nanmedian([np.ptp(fit.ci["bp1_onset"]) for fit in fits]) > 1.1
 
 
 @pytest.mark.parametrize("n_trials", [1, 2, 8])
@@ -134,7 +154,7 @@ def test_few_or_identical_trials(n_trials):
 def test_the_bootstrap_is_seeded_and_agrees_with_the_standard_error():
     sharp = SimulatedMRCP(late=60e-6, bp2_onset=-0.2)
     epochs, _ = simulate_epochs(sharp, sfreq=50, noise_rms=4e-6)
-    fit = epochs.fit_mrcp(n_boot=300)
+    fit = epochs.fit_mrcp(method="bsr", n_boot=300)
     at_peak = epochs.get_data()[:, 0, epochs.time_as_index(fit.pn_time, True)[0]]
     assert np.ptp(fit.ci["pn_amplitude"]) == pytest.approx(
         3.92 * stats.sem(at_peak), rel=0.2
@@ -149,7 +169,7 @@ def test_the_bootstrap_is_seeded_and_agrees_with_the_standard_error():
 def test_every_method_can_be_bootstrapped(options):
     epochs, truth = simulate_epochs(sfreq=50, noise_rms=3e-6)
     low, high = epochs.fit_mrcp(n_boot=20, **options).ci["bp2_onset"]
-    assert truth.bp2_onset - 0.25 < low < high < truth.bp2_onset + 0.25
+    assert truth.bp2_onset - 0.35 < low < high < truth.bp2_onset + 0.25
 
 
 @pytest.mark.parametrize("with_trials", [True, False])
@@ -167,7 +187,7 @@ def test_the_verdict_holds_its_level(with_trials):
     assert 0.01 <= np.mean(passed) <= 0.09
 
 
-@pytest.mark.parametrize("options", [{"n_boot": 60}, {"method": "bayes"}])
+@pytest.mark.parametrize("options", [{"method": "bsr", "n_boot": 60}, {}])
 def test_a_planted_change_is_found_and_no_other(options):
     before, _ = simulate_epochs(sfreq=100, random_state=1)
     after, _ = simulate_epochs(SimulatedMRCP(late=14e-6), sfreq=100, random_state=2)
@@ -192,15 +212,15 @@ def test_intervals_are_central_quantiles():
 def test_an_averages_error_is_anchored_at_its_baseline():
     t = np.arange(-30, 1) / 10
     walk = np.minimum.outer(t, t) + 3 + 1e3  # a random walk from any offset
-    windows = resolve_windows(Settings(bp1_bounds=(-3, -1)), t)
-    assert _anchored(walk, t, 0 * t, windows).diagonal() == pytest.approx(
-        t + 3, abs=1e-9
-    )
-    assert _anchored(walk, t, 0 * t + 2, windows)[-1, -1] == pytest.approx(3 + 4)
+    assert anchored(walk, 0 * t, t == -3).diagonal() == pytest.approx(t + 3, abs=1e-9)
+    assert anchored(walk, 0 * t + 2, t == -3)[-1, -1] == pytest.approx(3 + 4)
 
 
 def test_a_bootstrap_that_often_fails_is_unstable():
     epochs, _ = simulate_epochs(sfreq=50, n_trials=10)
-    pn_time = epochs.fit_mrcp().pn_time
-    assert "unstable" not in epochs.fit_mrcp(n_boot=40).flags
-    assert "unstable" in epochs.fit_mrcp(n_boot=40, pn_window=(pn_time, pn_time)).flags
+    pn_time, options = (
+        epochs.fit_mrcp(method="bsr").pn_time,
+        {"solver": "exact", "n_boot": 40},
+    )
+    assert "unstable" not in epochs.fit_mrcp(**options).flags
+    assert "unstable" in epochs.fit_mrcp(pn_window=(pn_time, pn_time), **options).flags

@@ -59,9 +59,32 @@ def test_no_trial_has_a_part_in_its_own_weights():
     slow = view(planted(n_trials=12)[0].get_data())
     other = slow.copy()
     other[3] *= -5
-    one, two = (cross_fitted(x, view.curves(), RING, 2) for x in (slow, other))
-    assert_allclose(one[:, 3], two[:, 3], atol=1e-6)
-    assert np.abs(one[:, 4] - two[:, 4]).max() > 0.01
+    # The projections on the patterns, which no rotation among them changes.
+    one, two = (
+        filters.swapaxes(-1, -2) @ filters
+        for filters, _ in (cross_fitted(x, view.curves(), 2) for x in (slow, other))
+    )
+    assert_allclose(one[:, 3], two[:, 3], atol=1e-6 * one.max())
+    assert np.abs(one[:, 4] - two[:, 4]).max() > 0.01 * one.max()
+
+
+def test_a_fit_uses_every_channel_on_the_scale_of_the_picked_one():
+    epochs, pattern, _ = planted()
+    epochs.get_data(copy=False)[0, NAMES.index("O1"), 7] = np.nan
+    fit, gain = epochs.fit_mrcp("Cz"), pattern[NAMES.index("Cz")]
+    plain = epochs.fit_mrcp("Cz", method="bsr")
+    assert fit.derivation == "learned weights of 31 channels, on its scale"
+    assert fit.pn_amplitude == pytest.approx(gain * WAVE.min(), rel=0.1)
+    assert np.std(fit.data - gain * WAVE) < 0.5 * np.std(plain.data - gain * WAVE)
+    assert (plain.data == epochs.get_data("Cz").mean(axis=0)).all()
+
+
+def test_an_average_keeps_the_doubt_of_the_scale():
+    evoked = denoise_epochs(planted()[0]).average()
+    bare = evoked.copy()
+    bare.info["description"] = None
+    kept, lost = (np.ptp(x.fit_mrcp().ci["pn_amplitude"]) for x in (evoked, bare))
+    assert kept > 1.5 * lost
 
 
 def test_noise_alone_gives_the_laplacian():

@@ -53,8 +53,8 @@ def test_each_drop_has_its_reason_and_spreads_no_further(meas_date):
     assert epochs.events[:, 0].tolist() == at[1::2].tolist()
     assert np.abs(epochs.get_data()).max() < 30e-6
     assert describe_drops(epochs) == (
-        "Kept 5 of 10 epochs. Dropped: 1 too near an end; 1 BAD_nan; 1 BAD_cable; "
-        "1 BAD_flat; 1 over the amplitude limit (most on Pz)."
+        "Kept 5 of 10 epochs. Dropped: 1 too near an end; 1 BAD_nan; 1 far noisier "
+        "than the others; 1 BAD_cable; 1 BAD_flat."
     )
 
 
@@ -99,7 +99,7 @@ def test_microvolts_stored_as_volts():
     raw = quiet()[0].apply_function(lambda x: x * 1e6)
     with (
         pytest.warns(RuntimeWarning, match="microvolts"),
-        pytest.raises(ValueError, match="Kept 0 of 10"),
+        pytest.raises(ValueError, match="no EEG does"),
     ):
         make_mrcp_epochs(raw, "movement")
     with pytest.raises(ValueError, match="reject"):

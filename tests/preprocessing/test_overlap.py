@@ -30,7 +30,7 @@ def test_without_noise_each_trial_is_the_lone_wave(l_freq):
     truth = SMOOTH.waveform(epochs.times)
     assert_allclose(epochs.get_data()[:, 0], np.tile(truth, (60, 1)), atol=3e-7)
     assert_allclose(epochs.average().data[0], truth, atol=1e-7)
-    plain = make_mrcp_epochs(raw, "move", l_freq=l_freq).average().data[0]
+    plain = make_mrcp_epochs(raw, "move", l_freq=l_freq, overlap=None).average().data[0]
     assert plain.min() > 0.85 * truth.min()
 
 
@@ -62,11 +62,19 @@ def test_even_intervals_have_no_solution(interval):
         make_mrcp_epochs(recording(interval=interval), "move", overlap="regress")
 
 
+@pytest.mark.parametrize("interval", [(7, 11), (3, 3)])
+def test_unasked_it_leaves_movements_that_are_apart_or_have_no_solution(interval):
+    raw, _ = simulate_raw(interval=interval, n_movements=20, sfreq=100)
+    epochs, record = prepare_trials(raw, "movement")
+    assert record.overlap is None
+    assert_allclose(epochs, prepare_trials(raw, "movement", overlap=None)[0])
+
+
 def test_the_fit_knows_of_the_correction():
     raw, _ = simulate_raw(interval=(2, 4), sfreq=100, noise_rms=2e-6, blinks_per_min=0)
     with pytest.warns(RuntimeWarning, match=r"\[overlap\]"):
-        apply_laplacian(prepare_trials(raw, "movement")[0]).fit_mrcp()
-    epochs, record = prepare_trials(raw, "movement", overlap="regress")
+        apply_laplacian(prepare_trials(raw, "movement", overlap=None)[0]).fit_mrcp()
+    epochs, record = prepare_trials(raw, "movement")
     fit = apply_laplacian(epochs).fit_mrcp()
     assert fit.derivation == "overlap regressed, Laplacian of 8 neighbours"
     assert "regressed" in str(record)

@@ -96,9 +96,10 @@ def test_metadata_of_runs_follows_the_kept_trials(raw):
 def test_only_the_ring_rejects_unless_there_is_no_centre(raw):
     for name, at in (("Fp1", AT[1]), ("C3", AT[4])):
         raw[NAMES.index(name), at : at + 60] = raw[name, at : at + 60][0] + 4e-4
-    assert prepare_trials(raw, "movement")[0].drop_log[4] == ("C3",)
+    assert prepare_trials(raw, "movement")[0].drop_log[4] == ("OUTLIER",)
+    assert prepare_trials(raw, "movement", reject=125e-6)[0].drop_log[4] == ("C3",)
     kept = [
-        len(prepare_trials(raw, "movement", **options)[0])
+        len(prepare_trials(raw, "movement", reject=125e-6, **options)[0])
         for options in ({}, {"center": None}, {"neighbors": None})
     ]
     assert kept == [9, 8, 10]

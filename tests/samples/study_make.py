@@ -12,7 +12,7 @@ import mne
 from mne_mrcp.simulation import simulate_raw
 from mne_mrcp.study import run_study
 
-VERSION = 2
+VERSION = 3
 HERE = Path(__file__).parent
 FIT = "sub-01/ses-pre/eeg/sub-01_ses-pre_task-move_fit"
 KEPT = ["code/settings.toml", "dataset_description.json", "features.tsv", "study.json"]
@@ -34,7 +34,6 @@ with tempfile.TemporaryDirectory() as name:
     settings = {
         "onsets": {"events": "movement"},
         "epochs": {"max_sfreq": 25},
-        "labels": {"n_boot": 50},
     }
     run_study(data / "files.csv", out, settings=settings)
     for file in [*KEPT, f"{FIT}.json", f"{FIT}_manual.tsv"]:

@@ -4,6 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 from mne_mrcp.simulation import simulate_raw
 from mne_mrcp.study import read_study, run_study
@@ -60,7 +61,10 @@ def test_only_our_own_tables_are_replaced_or_removed(run, source):
     assert path.read_text() == "mine" and read_study(path.parent).planning.empty
 
 
-def test_a_released_folder_reruns_with_its_manual_labels(samples, tmp_path):
+@pytest.mark.parametrize("is_given", [True, False])
+def test_a_released_folder_reruns_with_its_settings_and_labels(
+    samples, tmp_path, is_given
+):
     out, data = (
         shutil.copytree(samples / "study_v1", tmp_path / "out"),
         tmp_path / "data",
@@ -70,9 +74,11 @@ def test_a_released_folder_reruns_with_its_manual_labels(samples, tmp_path):
     (data / "files.tsv").write_text(
         "participant\tsession\tcondition\tfile\n01\tpre\tmove\t01_pre_1_raw.fif\n"
     )
-    before, settings = read_study(out).features, out / "code" / "settings.toml"
+    before = read_study(out).features
+    settings = out / "code" / "settings.toml" if is_given else None
     with pytest.warns(RuntimeWarning, match="1 with manual labels"):
         study = run_study(data / "files.tsv", out, settings=settings, progress=False)
+    assert_allclose(study.features["value"], before["value"][:8], atol=1e-6)
     assert list(study.features) == list(
         pd.read_csv(samples / "study_v1/features.tsv", sep="\t")
     )

@@ -139,10 +139,11 @@ def sample(samples, tmp_path_factory):
     )
 
 
-@pytest.mark.parametrize("name", ["study_v1", "study_v2"])
+@pytest.mark.parametrize("name", ["study_v1", "study_v2", "study_v3"])
 def test_sample(samples, name):
     study = read_study(samples / name)
     assert "taken from the events movement." in study.methods
+    assert ("125 µV" in study.methods) == (name != "study_v3")
     stored = pd.read_csv(samples / name / "features.tsv", sep="\t")
     for column in ("value", "manual_value", "trials_kept"):
         assert_allclose(study.features[column], stored[column])
@@ -151,7 +152,7 @@ def test_sample(samples, name):
 
 def test_a_newer_index_says_to_upgrade(tmp_path):
     (tmp_path / "study.json").write_text(
-        json.dumps({"format": "mne-mrcp study", "version": 3})
+        json.dumps({"format": "mne-mrcp study", "version": 4})
     )
     with pytest.raises(ValueError, match="Upgrade"):
         read_study(tmp_path)

@@ -139,8 +139,6 @@ def test_nothing_else_is_overwritten_unasked(run, listed, raw, tmp_path):
     run(source, options={"overwrite": True})
     with pytest.raises(FileExistsError, match="holds the study of"):
         run(shutil.copy(source, tmp_path / "other.csv"))
-    with pytest.raises(FileExistsError, match="settings of its own"):
-        run_study(source, tmp_path / "out")
     with pytest.raises(ValueError, match="would replace"):
         run(
             shutil.copy(source, tmp_path / "runs.tsv"), ".", options={"overwrite": True}

@@ -20,7 +20,7 @@ def path(tmp_path_factory):
 def test_the_written_file_has_every_default_and_is_not_replaced(tmp_path):
     write_study_settings(tmp_path / "s.toml")
     content = tomllib.loads((tmp_path / "s.toml").read_text())
-    assert content == {"version": 2} | load_settings(None)
+    assert content == {"version": 3} | load_settings(None)
     with pytest.raises(FileExistsError):
         write_study_settings(tmp_path / "s.toml")
 
@@ -28,6 +28,14 @@ def test_the_written_file_has_every_default_and_is_not_replaced(tmp_path):
 def test_sample(samples):
     found = load_settings(samples / "study_v1" / "code" / "settings.toml")
     assert found["labels"]["method"] == "bsr" and found["epochs"]["l_freq"] == 0.05
+
+
+def test_an_earlier_version_and_the_preset_have_the_published_defaults():
+    for given_ in ({"version": 2}, {"labels": {"preset": "rashid2019"}}):
+        found = load_settings(given_ | {"epochs": {"overlap": "regress"}})
+        assert (found["labels"]["method"], found["epochs"]["reject_uv"]) == ("bsr", 125)
+        assert not (found["cleaning"]["correct_eyes"] or found["laplacian"]["denoise"])
+        assert found["epochs"]["overlap"] == "regress"
 
 
 @given(st.text(min_size=1).filter(str.strip))
@@ -46,7 +54,7 @@ def test_as_windows_saves_it(path, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version = 3\n[new]", "Upgrade"),
+        ("version = 4\n[new]", "Upgrade"),
         ("[epoch]", "nearest is 'epochs'"),
         ("[epochs]\nlfreq = 1", "nearest is 'l_freq'"),
         ("emg = 'TA'", r"under \[onsets\]"),

@@ -22,7 +22,11 @@ def spoil(raw, name, function):
 @pytest.mark.filterwarnings("ignore:The fit is flagged")
 def test_pooled_runs_equal_the_steps_by_hand(run, listed, raw):
     other = simulate_raw(n_movements=7, sfreq=125, random_state=1)[0].crop(3)
-    study = run(listed(raw, other, session=1), labels={"method": "bayes"})
+    study = run(
+        listed(raw, other, session=1),
+        labels={"method": "bayes"},
+        laplacian={"denoise": False},
+    )
     parts = [
         apply_laplacian(make_mrcp_epochs(r, find_emg_onsets(r))) for r in (raw, other)
     ]
@@ -114,7 +118,7 @@ def test_gaps_and_artefacts_cost_their_trials_only(run, listed, raw):
     study = run(listed(raw, raw, bads=["", "C3"]), onsets=EVENTS)
     assert study.runs["trials_dropped"].tolist() == [3, 3]
     assert all(
-        word in study.runs["dropped"][1] for word in ("BAD_nan", "limit", "cough")
+        word in study.runs["dropped"][1] for word in ("BAD_nan", "noisier", "cough")
     )
 
 
@@ -122,13 +126,31 @@ def test_ica_removes_blinks_and_keeps_the_mrcp(run, listed):
     options = {"n_movements": 12, "sfreq": 125, "noise_rms": 3e-6}
     clean, blinking = (simulate_raw(blinks_per_min=n, **options)[0] for n in (0, 20))
     common = {"onsets": EVENTS, "laplacian": {"neighbors": "none"}}
-    truth, spoilt = waves(run(listed(clean, blinking), **common))
-    study = run(listed(blinking), cleaning={"ica": True}, **common)
+    plain = {"correct_eyes": False}
+    truth, spoilt = waves(run(listed(clean, blinking), cleaning=plain, **common))
+    study = run(listed(blinking), cleaning=plain | {"ica": True}, **common)
     assert study.runs["ica_components"].tolist() == [1]
     assert np.std(waves(study)[0] - truth) < 0.6 * np.std(spoilt - truth)
     assert "ICA" in study.methods
     study = run(listed(blinking.drop_channels("EOG")), cleaning={"ica": True}, **common)
     assert "[cleaning] eog" in study.errors[0]
+
+
+def test_the_overlap_of_another_condition_is_taken_out(run, listed):
+    options = {"n_movements": 80, "sfreq": 50, "noise_rms": 1e-6, "blinks_per_min": 0}
+    close, apart = (simulate_raw(interval=x, **options)[0] for x in ((2, 4), (7, 9)))
+    for one in (close, apart):
+        kinds = np.random.default_rng(0).permutation(["a", "b"] * 40)
+        onsets = one.annotations.onset[one.annotations.description == "movement"]
+        one.set_annotations(mne.Annotations(onsets, 0, kinds))
+    study = run(listed(close, apart), onsets={"events": {"A": "a", "B": "b"}})
+    peaks = [wave.min() for wave in waves(study)]
+    assert peaks[:2] == pytest.approx(peaks[2:], rel=0.08)
+    assert (
+        set(study.runs["trials_kept"]) == {40}
+        and not study.runs["trials_dropped"].any()
+    )
+    assert "regression in 2 files" in study.methods
 
 
 def test_polarity_and_unit(run, listed, raw):

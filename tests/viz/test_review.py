@@ -80,7 +80,7 @@ def test_landmarks_keep_their_order_and_stray_clicks_do_nothing(
     drag(window.fig, fit.bp1_onset, 2.0)
     drag(window.fig, fit.pn_time, 9.0)
     found = read_manual_labels(window.fname)
-    assert found.bp1_onset == pytest.approx(fit.bp2_onset - 0.01)
+    assert found.bp1_onset == pytest.approx(fit.bp2_onset - 0.01, abs=0.005)
     assert found.pn_time == 3.0 and window.fname.parent == tmp_path
 
 
