@@ -41,6 +41,7 @@ def one_channel():
 
 def whole_file():
     names = mne.channels.make_standard_montage("biosemi64").ch_names
+    names[names.index("Iz")] = "PO5"
     raw, _ = simulate_raw(n_movements=132, ch_names=names, sfreq=1000)
     with tempfile.TemporaryDirectory() as folder:
         raw.save(path := Path(folder, "x_raw.fif"))

@@ -22,8 +22,8 @@ raw = mne_mrcp.datasets.load_dorsiflexion()
 epochs = apply_laplacian(make_mrcp_epochs(raw, "movement"))
 
 fig, axes = plt.subplots(2, figsize=(7, 7), layout="constrained")
-epochs.fit_mrcp(n_boot=500).plot(axes=axes[0], show=False)
-fit = epochs.fit_mrcp(method="bayes")
+epochs.fit_mrcp(method="bsr", n_boot=500).plot(axes=axes[0], show=False)
+fit = epochs.fit_mrcp()
 fit.plot(axes=axes[1])
 fit
 
@@ -31,7 +31,7 @@ fit
 # Did the MRCP change during the session?
 # ---------------------------------------
 # An interval that holds 0 is no evidence of a change.
-change = compare_mrcp(epochs[:28], epochs[28:], method="bayes")
+change = compare_mrcp(epochs[:28], epochs[28:])
 change[["feature", "before", "after", "ci_low", "ci_high", "unit"]].round(2)
 
 # %%

@@ -38,7 +38,7 @@ result
 assess_premovement(raw.copy().crop(0, 60), "movement")
 
 # %%
-# A fit still finds a BP1 and a BP2, as it must. Its flags say not to report them.
+# A fit gives no BP1, and its flags say not to report BP2.
 with warnings.catch_warnings(action="ignore"):
     fit = apply_laplacian(make_mrcp_epochs(raw, "movement")).fit_mrcp()
 fit.plot()

@@ -30,14 +30,17 @@ def zero_phase(
     The ends are mirrored. The usual odd extension would turn the noise of the one
     end sample into a step, which a slow high-pass spreads over many seconds.
     """
-    from scipy.signal import detrend, sosfiltfilt
+    from scipy.signal import sosfiltfilt
 
     out = np.array(data, dtype=float)
     for cutoff, kind in ((l_freq, "highpass"), (h_freq, "lowpass")):
         if cutoff is None:
             continue
         if kind == "highpass":
-            out = detrend(out, axis=-1)
+            # As scipy's detrend, whose general solver takes longer than the filter.
+            ramp = np.arange(out.shape[-1]) - (out.shape[-1] - 1) / 2
+            out -= out.mean(axis=-1, keepdims=True)
+            out -= (out @ ramp / (ramp @ ramp or 1))[..., None] * ramp
         sos = _butterworth(float(cutoff), kind, float(sfreq))
         padlen = min(out.shape[-1] - 1, round(2 * sfreq / cutoff))
         out = sosfiltfilt(sos, out, axis=-1, padtype="even", padlen=padlen)

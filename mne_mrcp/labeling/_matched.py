@@ -13,6 +13,8 @@ from mne_mrcp.labeling._noise import fit_covariance
 #: With fewer trials there are too few ways to shift them.
 MIN_TESTED = 4
 N_DRAWS = 1999  # of a null distribution, from a fixed seed
+# The draws stop once the statistic is this many times the largest of a batch or more.
+_N_BATCHES, _OUT_OF_REACH = 8, 1.6
 _N_SHIFTS = 6  # evenly spaced; more cost time, and change neither level nor power
 # The noise model's variance counts as this many trials beside a filter's own. More
 # gives power, but trusts stationarity further; see benchmarks/labelling_verdict.py.
@@ -53,9 +55,13 @@ def matched_test(t: Array, rows: Array, shapes: Array, *, two_sided: bool) -> fl
     scores = np.ascontiguousarray(white @ moved.transpose(0, 2, 1), dtype=np.float32)
     chosen = np.random.default_rng(0).integers(_N_SHIFTS, size=(N_DRAWS + 1, len(rows)))
     chosen[0] = 0  # the trials as they are
-    statistic = _corrected_t(scores, chosen)
-    largest = (np.abs(statistic) if two_sided else statistic).max(axis=1)
-    return p_value(largest[0], largest[1:])
+    largest: list[float] = []
+    for batch in np.split(chosen, _N_BATCHES):
+        statistic = _corrected_t(scores, batch)
+        largest.extend((np.abs(statistic) if two_sided else statistic).max(axis=1))
+        if largest[0] > _OUT_OF_REACH * max(1, *largest[1:]):
+            return 1 / len(chosen)
+    return p_value(largest[0], np.array(largest[1:]))
 
 
 def _corrected_t(scores: Array, chosen: Array) -> Array:

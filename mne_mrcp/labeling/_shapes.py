@@ -15,13 +15,11 @@ JITTERS = {0.0: 0.6, 0.05: 0.25, 0.1: 0.15}
 class Form:
     """An early and a late part, which are -1 at BP2 and at PN, and level after PN.
 
-    A number is the power of a ramp. The early ramp goes on to PN or, if ``held``,
-    levels off at BP2.
+    A number is the power of a ramp. The early ramp goes on to PN.
     """
 
     shape: float | str
     weight: float
-    held: bool = False
     jitter: float = 0.0
 
     def early(self, t: Array, bp1: Array, bp2: Array, pn: float) -> Array:
@@ -31,8 +29,7 @@ class Form:
         since, length = np.maximum(np.minimum(t, pn) - bp1, 0), np.abs(bp2 - bp1)
         if self.shape == "cosine":
             return np.asarray(np.cos(np.pi * np.minimum(since / length, 1)) - 1) / 2
-        rise = since ** float(self.shape) / length ** float(self.shape)
-        return np.asarray(-np.minimum(rise, 1) if self.held else -rise)
+        return np.asarray(since ** float(self.shape) * -(length ** -float(self.shape)))
 
     def late(self, t: Array, bp2: Array, pn: Array) -> Array:
         """Give the late part."""
