@@ -128,9 +128,7 @@ def main(count, only=""):
             for _ in range(count):
                 epochs = make(rng, kind)
                 waves = (unwrap(inst, None) for inst in (epochs, epochs.average()))
-                found.append(
-                    [fit_waveform(w, Settings(method="bsr"))[0].flags for w in waves]
-                )
+                found.append([fit_waveform(w, Settings())[0].flags for w in waves])
             for inst, flags in zip(
                 ("Epochs", "Evoked"), zip(*found, strict=True), strict=True
             ):

@@ -1,6 +1,6 @@
 """A binned average with the model of its error, as the Bayesian method sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from mne_mrcp.labeling._noise import (
     whitener,
 )
 from mne_mrcp.labeling._settings import LOW_PASS, Windows, indices_in
-from mne_mrcp.labeling._shapes import blur
+from mne_mrcp.labeling._shapes import FORMS, JITTERED, JITTERS, Form, blur
 from mne_mrcp.preprocessing._internal import early_share
 
 _BIN, _AFTER_PEAK = 0.05, 0.6  # s
@@ -73,6 +73,15 @@ class Average:
         """Give the matrix that turns a curve into its average in some bins."""
         step = round(self.t[1] - self.t[0], 9)
         return blur(int(bins.sum()), step, self.low_pass, jitter)
+
+    def forms(self) -> tuple[Form, ...]:
+        """Give the shapes, each with the jitter that the trials' latencies suggest."""
+        if not self.n_trials:
+            return FORMS + JITTERED
+        sds = np.array(list(JITTERS))
+        log_p = np.log(list(JITTERS.values())) + self.log_likelihood(sds)
+        jitter = round(np.average(sds, weights=np.exp(log_p - log_p.max())), 2)
+        return tuple(replace(form, jitter=jitter) for form in FORMS)
 
     def log_likelihood(self, jitter: Array) -> Array:
         """Weigh SDs of the latency by how far the trials' latencies scatter."""

@@ -12,7 +12,7 @@ from mne_mrcp.labeling._average import Average, History, binned_average
 from mne_mrcp.labeling._features import AMPLITUDES, AT, SLOPES, Estimate
 from mne_mrcp.labeling._posterior import Grid, sample_posterior
 from mne_mrcp.labeling._settings import Windows, indices_in
-from mne_mrcp.labeling._shapes import FORMS, JITTERS, flanks, recovery_covariance
+from mne_mrcp.labeling._shapes import JITTERS, flanks, recovery_covariance
 
 _N_DRAWS = 1500
 _MIN_PART = 0.1  # s: the shortest early or late part
@@ -22,7 +22,7 @@ _PEAK_SPAN, _PEAK_REACH, _AFTER_PEAK, _STEP = 0.6, 0.3, 0.4, 0.015
 _MOST_PEAKS, _MOST_BP1, _MOST_BP2 = 36, 20, 32  # cells of each grid
 _PEAK_QUANTILES = (0.03, 0.3, 0.8)  # of PN's time, at which the onsets are sought
 _SHARP_SHARE = 0.6  # of the draws of PN's amplitude, which undo the blur
-_PEAK_DOUBT = 0.013  # s: how far a smooth wave's PN may lie from where flanks meet
+_DOUBTS = (0.02, 0.013)  # s: how far BP2 and PN may lie from where modelled parts meet
 _UNCONSTRAINED = 0.92  # of the bounds, which the 95 % interval spans
 # A posterior is piled on a bound if its median lies within this share of the bounds'
 # range from it, or of the way to its far 2.5 %, as an exponential's does (0.19).
@@ -122,7 +122,7 @@ def _draw_onsets(
 
     # Each draw's curve at its own three landmarks.
     at, depths = np.array([bp1, bp2, peaks[draws.j]]), np.empty((3, _N_DRAWS))
-    for index, form in enumerate(FORMS):
+    for index, form in enumerate(average.forms()):
         own = form_of == index
         x = at[:, own]
         depths[:, own] = draws.a[own] * form.early(x, x[0], x[1], peaks[1])
@@ -153,7 +153,10 @@ def _draw_onsets(
     pn_amplitude = pn_amplitude + peak_sd * average.errors(_N_DRAWS, rng)
     if not average.n_trials:  # only trials put their sizes into that SD
         pn_amplitude += sizes[0] * np.interp(pn_time, average.t, average.modes[0])
-    pn = pn + latency + _PEAK_DOUBT * rng.standard_normal(_N_DRAWS)
+    doubts = np.array(_DOUBTS)[:, None] * rng.standard_normal((2, _N_DRAWS))
+    bp2, pn = bp2 + doubts[0], pn + latency + doubts[1]
+    at[1:] += doubts
+    at[2] = np.maximum(at[2], at[1] + _MIN_PART / 4)
     return Estimate(features, draws.curves.mean(axis=0) + level.mean(), flags, table())
 
 
@@ -164,13 +167,12 @@ def _onset_grid(
     t, bp2 = average.t[bins], bp2[:, None, None]
     # A pair of onsets that is out of order gets any shape, as it has no weight.
     bp1 = bp1[:, None] + 1e-9
-    early, late = [], []
-    for form in FORMS:
+    early, late, forms = [], [], average.forms()
+    for form in forms:
         blurred = average.blur(bins, form.jitter)
         early.append(form.early(t, bp1, bp2, peaks[1]).reshape(-1, t.size) @ blurred)
         late.append(form.late(t, bp2, peaks[:, None]) @ blurred)
-    prior = np.log([form.weight for form in FORMS])
-    prior += average.log_likelihood(np.array([form.jitter for form in FORMS]))
+    prior = np.log([form.weight for form in forms])
     prior = prior[:, None, None] + np.where(allowed, 0, -np.inf)
     return Grid(
         np.reshape(early, (-1, bp1.size, t.size)),

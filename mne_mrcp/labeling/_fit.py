@@ -183,9 +183,10 @@ def fit_waveform(
         *_input_flags(wave, signal, windows, found.features[AT.bp1_onset]),
     }
     p_value = p_of_noise(times, signal, trials, windows)
-    flags.update(_wave_flags(wave, signal, trials, windows, p_value <= settings.alpha))
+    is_wave, is_bayes = p_value <= settings.alpha, settings.method == "bayes"
+    flags.update(_wave_flags(wave, signal, trials, windows, is_wave, is_bayes))
     flags.update(trial_flags(wave, windows))
-    if ABSENT_BP1 in flags and settings.method == "bayes":
+    if ABSENT_BP1 in flags:
         found.features[[AT.bp1_onset, AT.bp1_amplitude, AT.bp1_slope]] = np.nan
         flags -= {"bp1_at_bound", "bp1_unconstrained"}
 
@@ -249,7 +250,12 @@ def intervals(
 
 
 def _wave_flags(
-    wave: Waveform, signal: Array, trials: Array | None, windows: Windows, is_wave: bool
+    wave: Waveform,
+    signal: Array,
+    trials: Array | None,
+    windows: Windows,
+    is_wave: bool,
+    is_bayes: bool,
 ) -> list[str]:
     """Flag a wave that is not an MRCP, or not a whole or a level one."""
     times, highpass = wave.times, wave.highpass
@@ -259,7 +265,14 @@ def _wave_flags(
     else:
         flags = [] if is_wave else ["no_mrcp"]
         flags += shape_flags(
-            times, signal, trials, windows, peak, is_wave=is_wave, highpass=highpass
+            times,
+            signal,
+            trials,
+            windows,
+            peak,
+            is_wave=is_wave,
+            highpass=highpass,
+            is_bayes=is_bayes,
         )
     pn_time = sum(windows.pn_window) / 2 if peak is None else float(times[peak])
     if highpass < _NO_HIGH_PASS and drifts(times, signal, trials, windows, pn_time):

@@ -38,7 +38,8 @@ _MISFIT, _PEAK_MISFIT = 0.012, 0.05
 _MARGIN = 0.25  # s past bp1_bounds, from where an onset counts as outside
 # The Bayes factors that raise no_bp1. Each does so for about 3 % of sound MRCPs.
 _ODDS_LATE, _ODDS_EARLY = 0.8, 4.5
-_ODDS_ABSENT = 4.0  # the Bayes factor from which there is no BP1 to report
+# A posterior shows the doubt below this one. From it, there is no BP1 to report.
+_ODDS_ABSENT = 2.5
 _MAX_HIGH_PASS = 0.1  # Hz: one over this has a flag of its own
 _AREA_AFTER = 0.45  # s: the area of an MRCP after PN, over its depth
 _RECOVERY = 1.5  # s after PN
@@ -54,6 +55,7 @@ def shape_flags(
     *,
     is_wave: bool,
     highpass: float,
+    is_bayes: bool,
 ) -> list[str]:
     """Give ``no_premovement`` and ``no_bp1``, for a wave that is not upside down."""
     later = indices_in(times, windows.pn_window[0], windows.pn_window[1] + 1)
@@ -69,10 +71,9 @@ def shape_flags(
         late, early = odds_against_bp1(
             times, signal, trials, windows, times[peak], highpass
         )
-        if flags or late > _ODDS_ABSENT:
-            flags.append(ABSENT_BP1)
-        if flags or late > _ODDS_LATE or early > _ODDS_EARLY:
-            flags.append("no_bp1")
+        is_absent = bool(flags) or late > (_ODDS_ABSENT if is_bayes else _ODDS_LATE)
+        flags += ["no_bp1"] * bool(is_absent or early > _ODDS_EARLY)
+        flags += [ABSENT_BP1] * bool(is_absent and is_bayes)
     return flags
 
 

@@ -43,14 +43,15 @@ class Form:
 
 #: Straight lines, the published definition of the onsets, have the most prior weight.
 FORMS = (
-    *(Form(1.0, 7 * weight, jitter=sd) for sd, weight in JITTERS.items()),
+    Form(1.0, weight=7),
     Form(1.25, weight=1.5),
     Form(1.5, weight=2),
-    Form(1.5, weight=0.5, jitter=0.1),
     Form(2.0, weight=0.5),
     Form("cosine", weight=0.5),
     Form("bell", weight=1),
 )
+#: An average alone does not show its jitter, so the commonest forms come with one too.
+JITTERED = (Form(1.0, 2, 0.09), Form(1.5, 0.7, 0.09), Form("bell", 0.3, 0.09))
 
 
 @lru_cache(maxsize=64)
