@@ -14,6 +14,8 @@ from ._manual import landmarks as landmarks
 from ._manual import manual_features as manual_features
 from ._manual import waveform_id as waveform_id
 from ._manual import write_manual_labels as write_manual_labels
+from ._matched import matched_test as matched_test
+from ._noise import bin_means as bin_means
 from ._settings import METHODS as METHODS
 from ._settings import Settings as Settings
 from ._settings import resolve_windows as resolve_windows

@@ -28,14 +28,8 @@ from mne_mrcp.labeling._internal import (
     resolve_windows,
     unwrap,
 )
-from mne_mrcp.measures._onset import ONLY_NOISE, check_threshold, searched
-from mne_mrcp.measures._onset_methods import (
-    METHODS,
-    NoOnsetError,
-    OnsetRule,
-    agree_on_peak,
-    stands_out,
-)
+from mne_mrcp.measures._onset import check_threshold, require_wave, searched
+from mne_mrcp.measures._onset_methods import METHODS, NoOnsetError, OnsetRule
 from mne_mrcp.measures._signals import check_same_times, loaded, one_site, trials_of
 from mne_mrcp.stats._internal import holm
 
@@ -157,12 +151,8 @@ def compare_onsets(
                 measure = _landmark(template, waves, settings, method, check_noise)
                 onsets[name] = _leave_one_out(waves, measure)
                 continue
-            if (
-                check_noise
-                and method != "absolute"
-                and not (agree_on_peak(waves) or stands_out(times, waves.mean(axis=0)))
-            ):
-                raise NoOnsetError(ONLY_NOISE)
+            if check_noise:
+                require_wave(insts[0].times, np.array(averages), times)
             onsets[name] = _leave_one_out(waves, partial(rule.onset, times))
         except NoOnsetError as why:
             warn(f"The grand average of {name!r} has no onset: {why}.")

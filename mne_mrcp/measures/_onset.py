@@ -5,12 +5,8 @@ from typing import Any
 import numpy as np
 
 from mne_mrcp._utils import Array, OptionError, check_band, option, warn, zero_phase
-from mne_mrcp.measures._onset_methods import (
-    NoOnsetError,
-    OnsetRule,
-    agree_on_peak,
-    stands_out,
-)
+from mne_mrcp.measures._onset_methods import NoOnsetError, OnsetRule
+from mne_mrcp.measures._onset_noise import stands_out
 from mne_mrcp.measures._signals import (
     Site,
     loaded,
@@ -21,8 +17,6 @@ from mne_mrcp.measures._signals import (
 )
 
 _MAX_THRESHOLD = 1e-3  # V: a larger one is in microvolts
-_MIN_TRIALS = 10  # from which their spread tells the noise
-ONLY_NOISE = f"it does not stand out from the noise (see {option('check_noise')})"
 
 
 def find_onset(
@@ -62,9 +56,9 @@ def find_onset(
         The cut-off in Hz of a zero-phase low-pass to apply first. It steadies the peak,
         and makes an onset by regression a little earlier.
     check_noise : bool
-        Give no onset unless the descent is far deeper than the wave's departures from
-        the two lines or, for Epochs, than its standard error. ``"absolute"`` relies on
-        its criterion instead.
+        Give no onset unless a negative wave stands out from the noise, offset and
+        linear drift, at a level of about 5 %. The samples around the window show the
+        noise too, so set ``tmin`` and ``tmax`` in place of cropping the data.
 
     Returns
     -------
@@ -94,16 +88,21 @@ def find_onset(
     rows = trials_of(inst, site, baseline)
     times, trials = searched(inst, rows, (tmin, tmax), h_freq)
     try:
-        if check_noise and method != "absolute":
-            # A low-pass makes noise look like a wave, so one average is judged without.
-            plain = searched(inst, rows, (tmin, tmax), None)[1].mean(axis=0)
-            many = len(trials) >= _MIN_TRIALS
-            if not (agree_on_peak(trials) if many else stands_out(times, plain)):
-                raise NoOnsetError(ONLY_NOISE)
-        return rule.onset(times, trials.mean(axis=0))
+        onset = rule.onset(times, trials.mean(axis=0))
+        if check_noise:
+            require_wave(inst.times, rows, times)
     except NoOnsetError as why:
         warn(f"There is no onset of a negative wave at {site.name!r}: {why}.")
         return np.nan
+    return onset
+
+
+def require_wave(times: Array, rows: Array, searched_times: Array) -> None:
+    """Raise NoOnsetError unless whole trials or people show a wave in the window."""
+    if not stands_out(times, rows, (searched_times[0], searched_times[-1])):
+        raise NoOnsetError(
+            f"it does not stand out from noise and drift (see {option('check_noise')})"
+        )
 
 
 def check_threshold(rule: OnsetRule, site: Site) -> None:

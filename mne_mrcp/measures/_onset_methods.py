@@ -9,17 +9,9 @@ from mne_mrcp._utils import Array, OptionError, check_number, check_option, opti
 METHODS = ("regression", "relative", "absolute")
 _MIN_SAMPLES = 6  # up to the peak: twice the parameters of the two lines
 _MIN_FLAT = 0.05  # of the time up to the peak, without which there is no flat line
-# The chance, at one sample, of noise as deep as a wave must be. It is small as the peak
-# is the deepest of many; see benchmarks/measures_lrp.py.
-_NOISE_LEVEL = 1e-5
-_PEAK_LEVEL = 1e-3  # the same, where trials or people show the noise
-_LONG = 8.0  # standard errors, for a descent that is shallow but spans many samples
-_QUIET = 15.0  # times the noise at the start, which a positive dip does not reach
-_MIN_QUIET = 0.2  # s at the start, from which that noise is measured
 _N_ENDS = 12  # that are tried for a line that ends before the peak
 _PLATEAU_GAIN = 0.8  # of the squared error, below which such a line is taken
 _LINE_SHARE = 0.7  # of the descent, which that line must cover
-_CLEAR = 9.0  # times the departures from the lines, which may be the wave's own shape
 
 
 class NoOnsetError(Exception):
@@ -116,40 +108,3 @@ def _flat_then_line(times: Array, wave: Array) -> tuple[float, Array]:
     ramp = np.maximum(t - breaks.flat[best], 0)
     model = wave.mean() + (ramp - ramp.mean()) * product.flat[best] / spread.flat[best]
     return float(breaks.flat[best] + times[-1]), model
-
-
-def stands_out(times: Array, wave: Array) -> bool:
-    """Tell whether the descent to the peak is far deeper than the noise along it."""
-    from scipy.signal import correlate
-    from scipy.stats import t as student
-
-    times, wave = _to_peak(times, wave)
-    model = _descent(times, wave)[1]
-    depth, noise = model[0] - model[-1], wave - model
-    if depth <= 0 or noise.std() < 1e-6 * depth:
-        return bool(depth > 0)
-    # Smooth noise has few independent samples, and so its size is less sure.
-    lagged = correlate(noise, noise)[noise.size - 1 :] / (noise @ noise)
-    samples_per_value = 2 * lagged[: np.argmax(lagged <= 0)].sum() - 1
-    # The fit takes up about four of the independent values.
-    worth = max(0, noise.size / samples_per_value - 4)
-    limit = student.isf(_NOISE_LEVEL, max(1, worth))
-    start = wave[: np.sum(model == model[0]) // 2]
-    is_long = start.size * (times[1] - times[0]) >= _MIN_QUIET
-    return bool(
-        depth > min(limit, _CLEAR) * noise.std()
-        or model.std() * worth**0.5 > _LONG * noise.std()
-        or (is_long and start.mean() - model[-1] > _QUIET * start.std())
-    )
-
-
-def agree_on_peak(waves: Array) -> bool:
-    """Tell whether trials or people, as rows, share their mean's descent."""
-    from scipy.stats import t as student
-
-    peak = int(waves.mean(axis=0).argmin())
-    if peak < _MIN_SAMPLES:
-        return False
-    depths = waves[:, : peak // 2].mean(axis=1) - waves[:, peak]
-    error = depths.std(ddof=1) / len(waves) ** 0.5
-    return bool(depths.mean() > student.isf(_PEAK_LEVEL, len(waves) - 1) * error)
