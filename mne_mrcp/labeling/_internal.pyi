@@ -14,7 +14,9 @@ from ._manual import landmarks as landmarks
 from ._manual import manual_features as manual_features
 from ._manual import waveform_id as waveform_id
 from ._manual import write_manual_labels as write_manual_labels
-from ._matched import matched_test as matched_test
+from ._matched import N_DRAWS as N_DRAWS
+from ._matched import p_value as p_value
+from ._matched import unit_rows as unit_rows
 from ._noise import bin_means as bin_means
 from ._settings import METHODS as METHODS
 from ._settings import Settings as Settings

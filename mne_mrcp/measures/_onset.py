@@ -57,8 +57,8 @@ def find_onset(
         and makes an onset by regression a little earlier.
     check_noise : bool
         Give no onset unless a negative wave stands out from the noise, offset and
-        linear drift, at a level of about 5 %. The samples around the window show the
-        noise too, so set ``tmin`` and ``tmax`` in place of cropping the data.
+        linear drift, at a level of about 5 %. In an average, the 2 s before the window
+        show the noise too, so set ``tmin`` in place of cropping the data.
 
     Returns
     -------
