@@ -1,6 +1,6 @@
 """How often find_onset gives an onset in noise, and for a planted LRP.
 
-Usage: python benchmarks/measures_onset_noise.py [cases per cell, default 200]
+Usage: python benchmarks/measures_onset_noise.py [cases per cell, default 80]
 """
 
 import sys
@@ -11,18 +11,17 @@ from itertools import product
 import mne
 import numpy as np
 import pandas as pd
-from _backgrounds import SFREQ
+from _backgrounds import SFREQ, runs_of
 from _common import data_dir, show
 from scipy.signal import resample_poly
 
 from mne_mrcp._utils._filter import zero_phase
 from mne_mrcp.measures import find_onset
-from mne_mrcp.simulation._noise import pink_noise
 
 N_TRIALS = 30
 INFO = mne.create_info(["LRP"], SFREQ, "eeg")
 LONG = np.arange(-20 * SFREQ, 20 * SFREQ + 1) / SFREQ
-NOISES = ("PhysioNet", "1/f", "white")
+NOISES = ("PhysioNet", "1/f", "white", "blinks")
 FILTERS = {
     "0.05 to 30 Hz": lambda x: zero_phase(x, SFREQ, 0.05, 30),
     "0.05 to 5 Hz": lambda x: zero_phase(x, SFREQ, 0.05, 5),
@@ -40,16 +39,13 @@ WINDOWS = {
 
 @cache
 def background(kind, band):
-    """Give filtered runs of C3 - C4, scaled by their change over 0.3 s at 30 Hz."""
-    rng = np.random.default_rng(0)
+    """Give filtered runs (for PhysioNet, C3 - C4), scaled by their change over 0.3 s."""
     if kind == "PhysioNet":
         files = sorted((data_dir() / "eegmmidb").glob("*.edf"))
         pairs = [mne.io.read_raw_edf(f).get_data(["C3..", "C4.."]) for f in files]
         runs = [resample_poly(c3 - c4, SFREQ, 160) for c3, c4 in pairs]
-    elif kind == "1/f":
-        runs = [pink_noise(rng, (5000 * SFREQ,), SFREQ)]
     else:
-        runs = [rng.standard_normal(5000 * SFREQ)]
+        runs = runs_of(kind)
     slow = [zero_phase(run, SFREQ, None, 5) for run in runs]
     scale = np.concatenate([run[30:] - run[:-30] for run in slow]).std()
     return [FILTERS[band](run / scale) for run in runs]
@@ -61,7 +57,7 @@ def trials(rng, kind, band, epoch, depth=0.0, drift=0.0):
     runs, size, rows = background(kind, band), inside.sum(), []
     for index in rng.integers(len(runs), size=N_TRIALS):
         start = rng.integers(runs[index].size - size)
-        rows.append(rng.choice([-1, 1]) * runs[index][start : start + size])
+        rows.append(runs[index][start : start + size])
     wave = drift * LONG
     if depth:
         knots = np.cumsum(rng.uniform([-0.45, 0.15, 0.15], [-0.3, 0.3, 0.5]))
@@ -87,7 +83,7 @@ def rates(count, **truth):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)
-    cases = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    cases = int(sys.argv[1]) if len(sys.argv) > 1 else 80
     tables = {
         "noise": rates(cases),
         "drift of -5 µV/s": rates(cases // 4, drift=-5),

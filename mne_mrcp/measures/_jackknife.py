@@ -151,9 +151,9 @@ def compare_onsets(
                 measure = _landmark(template, waves, settings, method, check_noise)
                 onsets[name] = _leave_one_out(waves, measure)
                 continue
+            onsets[name] = _leave_one_out(waves, partial(rule.onset, times))
             if check_noise:
                 require_wave(insts[0].times, np.array(averages), times)
-            onsets[name] = _leave_one_out(waves, partial(rule.onset, times))
         except NoOnsetError as why:
             warn(f"The grand average of {name!r} has no onset: {why}.")
             onsets[name] = np.full(len(waves) + 1, np.nan)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 
 from mne_mrcp.datasets import load_bci2_iv, load_lrp_averages
 from mne_mrcp.measures import compare_onsets, compute_lrp, find_onset, measure_mrcp
@@ -149,6 +149,40 @@ def test_an_early_blip_is_no_crossing():
 def test_no_onset_is_said(inst, options, words):
     with pytest.warns(RuntimeWarning, match=words):
         assert np.isnan(find_onset(inst, **options))
+
+
+def in_noise(seed, h_freq, size=0.0, drift=0.0):
+    """Give 12 trials of 1/f noise from -3 to 0.3 s, whose average has about 1 µV."""
+    rng, freqs = np.random.default_rng(seed), np.fft.rfftfreq(2000, 0.01).clip(0.1)
+    data = np.fft.irfft(np.fft.rfft(rng.normal(size=(12, 1, 2000))) / freqs**0.5)
+    times = np.arange(-1000, 1000) / 100
+    data = 3.5 * data / data.std() + drift * times
+    data += np.interp(times, [-0.4, -0.1, 0.2], [0, -size, 0])
+    data = signal.sosfiltfilt(signal.butter(2, h_freq, fs=100, output="sos"), data)
+    return mne.EpochsArray(1e-6 * data[..., 700:1031], INFO, tmin=-3)
+
+
+@pytest.mark.filterwarnings("ignore:There is no onset")
+@pytest.mark.parametrize("average", [True, False])
+@pytest.mark.parametrize(("h_freq", "tmin"), [(5, -1), (30, -3)])
+def test_level_and_power_in_noise(average, h_freq, tmin):
+    def count(n, **truth):
+        found = (in_noise(seed, h_freq, **truth) for seed in range(n))
+        return sum(
+            np.isfinite(find_onset(x.average() if average else x, tmin=tmin, tmax=0))
+            for x in found
+        )
+
+    assert 1 <= count(100) <= 10
+    assert count(30, drift=-3) <= 4
+    assert count(20, size=6) >= 17
+
+
+def test_a_wave_after_the_window_gives_no_onset_in_it():
+    epochs = in_noise(0, 30, size=30)
+    for inst in (epochs, epochs.average()):
+        with pytest.warns(RuntimeWarning, match="no onset"):
+            assert np.isnan(find_onset(inst, tmin=-1.5, tmax=-0.45))
 
 
 def people(shift=0.0, size=3.0, seed=0, n=8):
