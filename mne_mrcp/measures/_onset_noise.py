@@ -77,8 +77,19 @@ def _templates(size: int, step: float, first: int) -> Array:
 
 
 def _sign_flip_test(rows: Array, templates: Array) -> float:
-    """Give the p-value of the largest one-sample t over the templates."""
-    scores = unit_rows(templates @ rows.T)  # whose sum rises with t
+    """Give the p-value of the largest standardised match of the rows' sum.
+
+    The variances are those of stationary noise. A template's own would be too small
+    wherever no trial has a blink, and the level would not hold.
+    """
+    from scipy.linalg import toeplitz
+
+    basis = _contrasts(rows.shape[1] + 2)
+    products = basis @ rows.T @ rows @ basis.T
+    lagged = [products.trace(lag) for lag in range(len(products))]
+    covariance = basis.T @ toeplitz(lagged) @ basis
+    variances = np.sum(templates @ covariance * templates, axis=1, keepdims=True)
+    scores = templates @ rows.T / np.sqrt(variances)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (N_DRAWS, len(rows)))
     return p_value(scores.sum(axis=1).max(), (signs @ scores.T).max(axis=1))
 
