@@ -1,7 +1,8 @@
-"""Test and size a negativity that builds up to the end of some trials."""
+"""Test and size a negativity that builds up to the end of some trials, or nearly."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from mne_mrcp._utils import Array
 from mne_mrcp.labeling._matched import matched_test
 from mne_mrcp.labeling._noise import fit_covariance, whitener
 
+# benchmarks/labelling_premovement.py measures the level, power and coverage of these.
 # Each shape as (its early part's length in s, that part's share, the late part's
 # length in s): a Bereitschaftspotential, with and without each of its parts.
 _TESTED = (
@@ -21,17 +23,28 @@ _TESTED = (
     (2.0, 0.45, 0.5),
     (2.0, 0.7, 0.5),
 )
+# A key press comes up to 0.3 s after the peak. Each turn as (the time from the peak to
+# the end, the time that the wave would take to return to zero), in s.
+_NO_TURN = (0.0, np.inf)
+_TESTED_TURNS = (_NO_TURN, (0.15, 0.25), (0.25, 0.6))
 # The amplitude allows for every combination of these, with ramps to these powers.
-_SIZED = ((1.0, 1.4, 1.8, 2.2), (0, 0.25, 0.45, 0.65, 0.85), (0.25, 0.4, 0.6, 0.8))
+_SIZED = (
+    (1.0, 1.4, 1.8, 2.2, 2.6),
+    (0, 0.25, 0.45, 0.65, 0.85, 1),
+    (0.12, 0.25, 0.4, 0.6, 0.8),
+)
 _POWERS = (0.75, 1, 1.5)
+_SIZED_TURNS = tuple(product((0.1, 0.15, 0.2, 0.3), (0.15, 0.3, 0.7, 2.0)))
+_TURN_PRIOR = 0.3  # the probability of any of those turns
+_MAX_POSITIVE = 0.2  # the probability of a positive sign that "present" tolerates
 _MISFIT = 0.03  # of the amplitude, from bin to bin, as no shape is exactly right
-_BASELINE = 0.5  # s before the longest shape; without it a ramp is a drift
+_BASELINE = 1 / 6  # of the window, before the longest shape; else a ramp is a drift
 _LOW_PASS_MOST = 20.0  # Hz: a faster one smears less than half a bin
 
 
 @dataclass(frozen=True)
 class Potential:
-    """The one-sided p-value, and the level at the end with its interval."""
+    """The one-sided p-value, and the level at the peak with its interval."""
 
     p_value: float
     amplitude: float
@@ -39,51 +52,95 @@ class Potential:
     model: Array  # (n_bins,), without offset and drift
 
 
-def _bank(t: Array, shapes: Iterable[tuple[float, ...]], power: float = 1) -> Array:
-    """Give shapes that rise to 1 in the last bin; (n_shapes, n_bins)."""
+def _bank(
+    size: int,
+    step: float,
+    shapes: Iterable[tuple[float, ...]],
+    turn: tuple[float, float],
+    power: float = 1,
+) -> Array:
+    """Give the bins' means of shapes, scaled to a peak of 1; (n_shapes, n_bins)."""
+    lead, recovery = turn
+    t = (np.arange(-4 * size, 0) + 0.5) * step / 4 + lead  # from the peak, 4 a bin
     early, share, late = np.array(list(shapes)).T[:, :, None]
+    longest = (1 - _BASELINE) * size * step - lead
     first, second = (
-        np.clip(1 + (t - t[-1]) / length.clip(0.01, np.ptp(t) - _BASELINE), 0, 1)
-        ** power
+        np.clip(1 + t / length.clip(0.01, longest), 0, 1) ** power
         for length in (early, late)
     )
-    return np.asarray(share * first + (1 - share) * second)
+    waves = (share * first + (1 - share) * second) * np.clip(1 - t / recovery, 0, 1)
+    bins = waves.reshape(-1, size, 4).mean(axis=2)
+    return np.asarray(bins / bins.max(axis=1, keepdims=True))
+
+
+@lru_cache(maxsize=4)
+def _sized_shapes(size: int, step: float) -> tuple[Array, Array]:
+    """Give every shape that the amplitude allows for, and its log prior."""
+    turns = (_NO_TURN, *_SIZED_TURNS)
+    shapes = np.vstack(
+        [
+            _bank(size, step, product(*_SIZED), turn, power)
+            for turn, power in product(turns, _POWERS)
+        ]
+    )
+    prior = np.full(len(turns), _TURN_PRIOR / len(_SIZED_TURNS))
+    prior[0] = 1 - _TURN_PRIOR
+    return shapes, np.log(prior).repeat(len(shapes) // len(turns))
 
 
 def find_potential(t: Array, rows: Array, alpha: float) -> Potential:
     """Assess (n_trials, n_bins), each of which may have any offset and linear drift."""
+    from scipy.optimize import brentq
+    from scipy.special import stdtr, stdtrit
+
+    scale, df = float(np.ptp(rows, axis=1).max()) or 1.0, len(rows) - 1
+    weights, sizes, errors, shapes = _posterior(t, rows / scale)
+
+    def below(size: float) -> float:
+        return float(weights @ stdtr(df, (size - sizes) / errors))
+
+    def quantile(share: float) -> float:
+        reach = (1 - stdtrit(df, alpha / 2)) * errors
+        ends = (sizes - reach).min(), (sizes + reach).max()
+        return scale * float(brentq(lambda size: below(size) - share, *ends))
+
+    low, amplitude, high = map(quantile, (alpha / 2, 0.5, 1 - alpha / 2))
     # Noisy trials count less in the test. The size is that of the plain average.
     roughness = np.diff(rows).var(axis=1, keepdims=True)
     weighted = rows / np.sqrt(roughness + np.median(roughness) + 1e-300)
-    p_value = matched_test(t, -weighted, _bank(t, _TESTED), two_sided=False)
-    scale = float(np.ptp(rows, axis=1).max()) or 1.0
-    size, reach, shape = _size(t, rows / scale, alpha)
-    ci = scale * (size - reach), scale * (size + reach)
-    return Potential(p_value, scale * size, ci, scale * size * shape)
+    tested = [_bank(t.size, t[1] - t[0], _TESTED, turn) for turn in _TESTED_TURNS]
+    p_value = matched_test(t, -weighted, np.vstack(tested), two_sided=False)
+    # Less its drift, a late positivity matches a turn too. The sign tells them apart.
+    if (positive := 1 - below(0)) > _MAX_POSITIVE:
+        p_value = max(p_value, positive)
+    shape = (weights * (sizes * amplitude >= 0)) @ shapes
+    return Potential(p_value, amplitude, (low, high), amplitude * shape / shape.max())
 
 
-def _size(t: Array, rows: Array, alpha: float) -> tuple[float, float, Array]:
-    """Give the level in the last bin, half its interval's width, and the usual shape.
+def _posterior(t: Array, rows: Array) -> tuple[Array, Array, Array, Array]:
+    """Give the likely shapes' probabilities, peak levels, standard errors and bins.
 
-    It is the best linear estimate for a shape that varies about the usual one. So the
-    clearer the potential, the less is assumed of its shape.
+    Each level is a generalised least-squares estimate, with Jeffreys's prior.
     """
-    from scipy.stats import t as student
-
     count, mean = len(rows), rows.mean(axis=0)
-    noise = fit_covariance(t, rows - mean, drift=True) / count + 1e-12 * np.eye(t.size)
-    shapes = np.vstack([_bank(t, product(*_SIZED), power) for power in _POWERS])
-    usual = shapes.mean(axis=0)
-    variation = np.cov(shapes.T) + _MISFIT**2 * np.eye(t.size)
-    size = 0.0
-    for _ in range(3):
-        whiten, _ = whitener(noise + size**2 * variation, np.vander(t, 2))
-        weights = whiten.T @ whiten @ usual
-        weights /= weights @ usual
-        size = float(weights @ mean)
-    variance = (rows @ weights).var(ddof=1) / count
-    variance += size**2 * weights @ variation @ weights
-    return size, float(student.isf(alpha / 2, count - 1) * np.sqrt(variance)), usual
+    noise = fit_covariance(t, rows - mean, drift=True) / (count - 1)
+    shapes, log_prior = _sized_shapes(t.size, round(t[1] - t[0], 9))
+    misfit = 1e-12
+    for _ in range(2):  # the misfit needs a first estimate of the level
+        whiten, _ = whitener(noise + misfit * np.eye(t.size), np.vander(t, 2))
+        filters = shapes @ (whiten.T @ whiten)
+        precisions = np.sum(filters * shapes, axis=1)
+        filters /= precisions[:, None]
+        sizes = filters @ mean
+        log_p = log_prior + sizes**2 * precisions / 2
+        weights = np.exp(log_p - log_p.max())
+        misfit += (_MISFIT * np.average(sizes, weights=weights)) ** 2
+    kept = weights > 1e-6
+    weights, filters, sizes = weights[kept], filters[kept], sizes[kept]
+    # The trials' own spread does not rely on the model of the noise.
+    variances = np.sum(filters @ np.cov(rows.T) * filters, axis=1) / count
+    variances += ((_MISFIT * sizes) ** 2 + 1e-12) * np.sum(filters**2, axis=1)
+    return weights / weights.sum(), sizes, np.sqrt(variances), shapes[kept]
 
 
 def apparent_low_pass(trials: Array, sfreq: float) -> float:

@@ -46,8 +46,8 @@ class PremovementResult:
         ``"present"`` if the test is significant. Otherwise ``"absent"`` if the interval
         excludes a negativity of ``min_amplitude``.
     amplitude : float
-        The potential in the last 0.1 s that was read, less offset and drift, in
-        ``unit``. A Bereitschaftspotential's is negative.
+        The potential at its peak, in the last 0.3 s that was read, less offset and
+        drift, in ``unit``. A Bereitschaftspotential's is negative.
     ci : (float, float)
         Its two-sided interval at the level ``1 - alpha``, which includes doubt about
         the shape.
@@ -70,7 +70,7 @@ class PremovementResult:
     window : (float, float)
         The start and end of the samples that were tested, in s from the onset.
     times, data, model : array, shape (n_bins,)
-        The average in bins of 0.1 s, less offset and drift, and a typical
+        The average in bins of 0.1 s, less offset and drift, and the fitted
         shape of that amplitude.
     sem : array, shape (n_bins,)
         The standard error of each bin over trials, less their offsets and drifts.

@@ -119,11 +119,11 @@ def plot_premovement(
         result.model * factor,
         color="#E69F00",
         linewidth=2,
-        label="Typical shape",
+        label="Fitted shape",
     )
     amplitude, low, high = factor * np.array([result.amplitude, *result.ci])
     ax.errorbar(
-        result.times[-1],
+        result.times[np.abs(result.model).argmax()],
         amplitude,
         [[amplitude - low], [high - amplitude]],
         fmt="o",

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from mne_mrcp.datasets import load_dorsiflexion
 from mne_mrcp.labeling import assess_premovement
@@ -112,6 +113,41 @@ def test_the_interval_allows_for_the_shape(changes):
 def test_a_positive_potential_is_no_bereitschaftspotential():
     result = assess_premovement(trials(SimulatedMRCP(early=-3e-6, late=-9e-6)))
     assert result.verdict == "absent" and result.amplitude > 0
+
+
+def planted(knots, levels, seed, tmin=-3.0):
+    """Give 70 trials at 250 Hz of straight lines in µV, in autoregressive noise."""
+    times = np.arange(round(250 * tmin), 1) / 250
+    white = np.random.default_rng(seed).normal(size=(70, 1, 300 + times.size))
+    data = np.interp(times, knots, levels) + lfilter([0.6], [1, -0.97], white)[..., 300:]
+    return mne.EpochsArray(1e-6 * data, mne.create_info(["Cz"], 250, "eeg"), tmin=tmin)
+
+
+@pytest.mark.parametrize("tmin", [-3, -1.1])
+@pytest.mark.parametrize("turn", [-0.3, -0.15, -0.1])
+def test_a_wave_that_turns_before_its_marker(turn, tmin):
+    found = [
+        assess_premovement(planted([-0.9, turn, 0], [0, -5, 0], seed, tmin))
+        for seed in range(10)
+    ]
+    present = [result for result in found if result.verdict == "present"]
+    assert len(present) >= (10 if tmin == -3 else 7)
+    assert all(result.amplitude < 0 for result in present)
+    assert sum(low < -4.7e-6 < high for low, high in (x.ci for x in found)) >= 9
+    assert np.median([x.amplitude for x in found]) == pytest.approx(-4.7e-6, rel=0.2)
+    peaks = [x.times[x.model.argmin()] for x in present]
+    assert np.median(peaks) == pytest.approx(turn, abs=0.09)
+
+
+@pytest.mark.parametrize("tmin", [-3, -1.1])
+def test_a_late_positivity_is_no_turn(tmin):
+    found = [planted([-0.15, 0], [0, 5], seed, tmin) for seed in range(20)]
+    assert sum(assess_premovement(x).verdict == "present" for x in found) <= 2
+
+
+def test_a_long_straight_ramp_is_no_drift():
+    found = [assess_premovement(planted([-2.4, 0], [0, -10], k)) for k in range(10)]
+    assert np.mean([x.amplitude for x in found]) == pytest.approx(-9.8e-6, rel=0.1)
 
 
 def test_absent_needs_precision_and_a_long_window():
