@@ -5,6 +5,7 @@ Usage: python benchmarks/labelling_premovement.py [cases per cell, default 200]
 
 import sys
 import warnings
+from itertools import product
 
 import mne
 import numpy as np
@@ -95,6 +96,39 @@ def power(rng, count):
     show('5.5 µV in 50 trials: "present" in %', rows, 0)
 
 
+def turns(rng, count):
+    """Waves that a late marker, a late positivity or a drift could make wrong."""
+
+    def late(wave):
+        return np.interp(
+            TIMES + TIMES[wave.argmin()] + rng.uniform(0.05, 0.3), TIMES, wave
+        )
+
+    def lines(knots, levels):
+        return np.interp(TIMES, knots, 1e-6 * np.array(levels))
+
+    waves = {
+        "MRCP of 5.5 µV, late marker": lambda: late(mrcp(rng, 5.5)),
+        "Sharp turn, 5 µV": lambda: late(lines([-0.8, 0, 0.15], [0, -5, 0])),
+        "Straight ramp, 10 µV": lambda: lines([-rng.uniform(1.8, 2.5), 0], [0, -10]),
+        "Positive MRCP, 5.5 µV": lambda: -mrcp(rng, 5.5),
+        "Late positivity, 8 µV": lambda: lines([-rng.uniform(0.05, 0.3), 0], [0, 8]),
+        "Nothing": lambda: 0 * TIMES,
+    }
+    rows = []
+    for (name, draw), tmin, k in product(waves.items(), (-3, -1.2), range(count)):
+        wave, kind = draw(), ("dorsiflexion", "PhysioNet")[k % 2]
+        noise = stretches(rng, kind, 50, band=(None, None))
+        found = assess_premovement(as_epochs(noise + wave), tmin=tmin)
+        bins = wave[:300].reshape(-1, 10).mean(axis=1)
+        true, (low, high) = bins[np.abs(bins).argmax()], found.ci
+        hits = found.verdict == "present", found.verdict == "absent", low < true < high
+        rows.append([name, tmin, *100 * np.array(hits), 1e6 * (found.amplitude - true)])
+    names = ["wave", "tmin", "present", "absent", "covered", "bias µV"]
+    table = pd.DataFrame(rows, columns=names).groupby(names[:2], sort=False).mean()
+    show(f"Of {count} sets of 50 trials, in %", table, 1)
+
+
 def real():
     raw = load_dorsiflexion(path=data_dir())
     emg = find_emg_onsets(raw)
@@ -114,4 +148,5 @@ if __name__ == "__main__":
     cases = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     real()
     power(np.random.default_rng(1), cases // 2)
+    turns(np.random.default_rng(3), cases // 2)
     levels(np.random.default_rng(2), cases)

@@ -36,7 +36,6 @@ _SIZED = (
 _POWERS = (0.75, 1, 1.5)
 _SIZED_TURNS = tuple(product((0.1, 0.15, 0.2, 0.3), (0.15, 0.3, 0.7, 2.0)))
 _TURN_PRIOR = 0.3  # the probability of any of those turns
-_MAX_POSITIVE = 0.2  # the probability of a positive sign that "present" tolerates
 _MISFIT = 0.03  # of the amplitude, from bin to bin, as no shape is exactly right
 _BASELINE = 1 / 6  # of the window, before the longest shape; else a ramp is a drift
 _LOW_PASS_MOST = 20.0  # Hz: a faster one smears less than half a bin
@@ -93,6 +92,10 @@ def find_potential(t: Array, rows: Array, alpha: float) -> Potential:
     from scipy.optimize import brentq
     from scipy.special import stdtr, stdtrit
 
+    roughness = np.diff(rows).var(axis=1, keepdims=True)
+    gains = (roughness + np.median(roughness) + 1e-300) ** -0.5  # less if noisy
+    line = np.vander(t, 2)
+    rows = (rows - rows @ np.linalg.pinv(line).T @ line.T) * gains / gains.mean()
     scale, df = float(np.ptp(rows, axis=1).max()) or 1.0, len(rows) - 1
     weights, sizes, errors, shapes = _posterior(t, rows / scale)
 
@@ -105,14 +108,11 @@ def find_potential(t: Array, rows: Array, alpha: float) -> Potential:
         return scale * float(brentq(lambda size: below(size) - share, *ends))
 
     low, amplitude, high = map(quantile, (alpha / 2, 0.5, 1 - alpha / 2))
-    # Noisy trials count less in the test. The size is that of the plain average.
-    roughness = np.diff(rows).var(axis=1, keepdims=True)
-    weighted = rows / np.sqrt(roughness + np.median(roughness) + 1e-300)
     tested = [_bank(t.size, t[1] - t[0], _TESTED, turn) for turn in _TESTED_TURNS]
-    p_value = matched_test(t, -weighted, np.vstack(tested), two_sided=False)
+    p_value = matched_test(t, -rows, np.vstack(tested), two_sided=False)
     # Less its drift, a late positivity matches a turn too. The sign tells them apart.
-    if (positive := 1 - below(0)) > _MAX_POSITIVE:
-        p_value = max(p_value, positive)
+    if amplitude >= 0:
+        p_value = max(p_value, 1 - below(0))
     shape = (weights * (sizes * amplitude >= 0)) @ shapes
     return Potential(p_value, amplitude, (low, high), amplitude * shape / shape.max())
 
@@ -138,7 +138,7 @@ def _posterior(t: Array, rows: Array) -> tuple[Array, Array, Array, Array]:
     kept = weights > 1e-6
     weights, filters, sizes = weights[kept], filters[kept], sizes[kept]
     # The trials' own spread does not rely on the model of the noise.
-    variances = np.sum(filters @ np.cov(rows.T) * filters, axis=1) / count
+    variances = (filters @ rows.T).var(axis=1, ddof=1) / count
     variances += ((_MISFIT * sizes) ** 2 + 1e-12) * np.sum(filters**2, axis=1)
     return weights / weights.sum(), sizes, np.sqrt(variances), shapes[kept]
 

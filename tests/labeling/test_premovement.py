@@ -119,7 +119,9 @@ def planted(knots, levels, seed, tmin=-3.0):
     """Give 70 trials at 250 Hz of straight lines in µV, in autoregressive noise."""
     times = np.arange(round(250 * tmin), 1) / 250
     white = np.random.default_rng(seed).normal(size=(70, 1, 300 + times.size))
-    data = np.interp(times, knots, levels) + lfilter([0.6], [1, -0.97], white)[..., 300:]
+    data = (
+        np.interp(times, knots, levels) + lfilter([0.6], [1, -0.97], white)[..., 300:]
+    )
     return mne.EpochsArray(1e-6 * data, mne.create_info(["Cz"], 250, "eeg"), tmin=tmin)
 
 
@@ -147,7 +149,8 @@ def test_a_late_positivity_is_no_turn(tmin):
 
 def test_a_long_straight_ramp_is_no_drift():
     found = [assess_premovement(planted([-2.4, 0], [0, -10], k)) for k in range(10)]
-    assert np.mean([x.amplitude for x in found]) == pytest.approx(-9.8e-6, rel=0.1)
+    assert np.mean([x.amplitude for x in found]) == pytest.approx(-9.8e-6, rel=0.2)
+    assert sum(low < -9.8e-6 < high for low, high in (x.ci for x in found)) >= 9
 
 
 def test_absent_needs_precision_and_a_long_window():
