@@ -38,6 +38,8 @@ _SIZED_TURNS = tuple(product((0.1, 0.15, 0.2, 0.3), (0.15, 0.3, 0.7, 2.0)))
 _TURN_PRIOR = 0.3  # the probability of any of those turns
 _MISFIT = 0.03  # of the amplitude, from bin to bin, as no shape is exactly right
 _BASELINE = 1 / 6  # of the window, before the longest shape; else a ramp is a drift
+_SHORT = 1.85  # s between the first and last bin: a window of under 2 s
+_N_SAMPLED = 400  # shapes, by systematic sampling
 _LOW_PASS_MOST = 20.0  # Hz: a faster one smears less than half a bin
 
 
@@ -94,13 +96,12 @@ def find_potential(t: Array, rows: Array, alpha: float) -> Potential:
 
     roughness = np.diff(rows).var(axis=1, keepdims=True)
     gains = (roughness + np.median(roughness) + 1e-300) ** -0.5  # less if noisy
-    line = np.vander(t, 2)
-    rows = (rows - rows @ np.linalg.pinv(line).T @ line.T) * gains / gains.mean()
-    scale, df = float(np.ptp(rows, axis=1).max()) or 1.0, len(rows) - 1
-    weights, sizes, errors, shapes = _posterior(t, rows / scale)
+    rows = (rows - rows.mean(axis=1, keepdims=True)) * gains / gains.mean()
+    scale, df = float(roughness.max()) ** 0.5 or 1.0, len(rows) - 1
+    sizes, errors, shapes = _posterior(t, rows / scale)
 
     def below(size: float) -> float:
-        return float(weights @ stdtr(df, (size - sizes) / errors))
+        return float(stdtr(df, (size - sizes) / errors).mean())
 
     def quantile(share: float) -> float:
         reach = (1 - stdtrit(df, alpha / 2)) * errors
@@ -113,21 +114,21 @@ def find_potential(t: Array, rows: Array, alpha: float) -> Potential:
     # Less its drift, a late positivity matches a turn too. The sign tells them apart.
     if amplitude >= 0:
         p_value = max(p_value, 1 - below(0))
-    shape = (weights * (sizes * amplitude >= 0)) @ shapes
+    shape = np.maximum(sizes * np.sign(amplitude), 1e-300) @ shapes
     return Potential(p_value, amplitude, (low, high), amplitude * shape / shape.max())
 
 
-def _posterior(t: Array, rows: Array) -> tuple[Array, Array, Array, Array]:
-    """Give the likely shapes' probabilities, peak levels, standard errors and bins.
+def _posterior(t: Array, rows: Array) -> tuple[Array, Array, Array]:
+    """Give a sample of the likely shapes' peak levels, standard errors and bins.
 
     Each level is a generalised least-squares estimate, with Jeffreys's prior.
     """
-    count, mean = len(rows), rows.mean(axis=0)
+    count, mean, line = len(rows), rows.mean(axis=0), np.vander(t, 2)
     noise = fit_covariance(t, rows - mean, drift=True) / (count - 1)
     shapes, log_prior = _sized_shapes(t.size, round(t[1] - t[0], 9))
     misfit = 1e-12
     for _ in range(2):  # the misfit needs a first estimate of the level
-        whiten, _ = whitener(noise + misfit * np.eye(t.size), np.vander(t, 2))
+        whiten, _ = whitener(noise + misfit * np.eye(t.size), line)
         filters = shapes @ (whiten.T @ whiten)
         precisions = np.sum(filters * shapes, axis=1)
         filters /= precisions[:, None]
@@ -135,12 +136,18 @@ def _posterior(t: Array, rows: Array) -> tuple[Array, Array, Array, Array]:
         log_p = log_prior + sizes**2 * precisions / 2
         weights = np.exp(log_p - log_p.max())
         misfit += (_MISFIT * np.average(sizes, weights=weights)) ** 2
-    kept = weights > 1e-6
-    weights, filters, sizes = weights[kept], filters[kept], sizes[kept]
     # The trials' own spread does not rely on the model of the noise.
-    variances = (filters @ rows.T).var(axis=1, ddof=1) / count
-    variances += ((_MISFIT * sizes) ** 2 + 1e-12) * np.sum(filters**2, axis=1)
-    return weights / weights.sum(), sizes, np.sqrt(variances), shapes[kept]
+    spread = np.cov(rows.T) / count + misfit * np.eye(t.size)
+    if np.ptp(t) < _SHORT:
+        # With so little baseline, shapes of either sign fit. A Cauchy prior favours
+        # those that leave no more drift than the trials' spread explains.
+        slope = np.linalg.pinv(line)[0]
+        left = slope - (shapes @ slope)[:, None] * filters
+        weights /= 1 + (left @ mean) ** 2 / np.sum(left @ spread * left, axis=1)
+    shares = (np.arange(_N_SAMPLED) + 0.5) / _N_SAMPLED
+    drawn = np.searchsorted(weights.cumsum(), shares * weights.sum())
+    errors = np.sum(filters[drawn] @ spread * filters[drawn], axis=1) ** 0.5
+    return sizes[drawn], errors, shapes[drawn]
 
 
 def apparent_low_pass(trials: Array, sfreq: float) -> float:
