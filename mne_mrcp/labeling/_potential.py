@@ -36,6 +36,7 @@ _SIZED = (
 _POWERS = (0.75, 1, 1.5)
 _SIZED_TURNS = tuple(product((0.1, 0.15, 0.2, 0.3), (0.15, 0.3, 0.7, 2.0)))
 _TURN_PRIOR = 0.3  # the probability of any of those turns
+_MAX_POSITIVE = 0.2  # the probability of a positive sign that "present" tolerates
 _MISFIT = 0.03  # of the amplitude, from bin to bin, as no shape is exactly right
 _BASELINE = 1 / 6  # of the window, before the longest shape; else a ramp is a drift
 _SHORT = 1.85  # s between the first and last bin: a window of under 2 s
@@ -112,8 +113,8 @@ def find_potential(t: Array, rows: Array, alpha: float) -> Potential:
     tested = [_bank(t.size, t[1] - t[0], _TESTED, turn) for turn in _TESTED_TURNS]
     p_value = matched_test(t, -rows, np.vstack(tested), two_sided=False)
     # Less its drift, a late positivity matches a turn too. The sign tells them apart.
-    if amplitude >= 0:
-        p_value = max(p_value, 1 - below(0))
+    if (positive := 1 - below(0)) > _MAX_POSITIVE:
+        p_value = max(p_value, positive)
     shape = np.maximum(sizes * np.sign(amplitude), 1e-300) @ shapes
     return Potential(p_value, amplitude, (low, high), amplitude * shape / shape.max())
 

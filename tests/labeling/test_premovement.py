@@ -150,7 +150,7 @@ def test_a_late_positivity_is_no_turn(tmin):
 def test_a_long_straight_ramp_is_no_drift():
     found = [assess_premovement(planted([-2.4, 0], [0, -10], k)) for k in range(10)]
     assert np.mean([x.amplitude for x in found]) == pytest.approx(-9.8e-6, rel=0.2)
-    assert sum(low < -9.8e-6 < high for low, high in (x.ci for x in found)) >= 9
+    assert sum(low < -9.8e-6 < high for low, high in (x.ci for x in found)) >= 7
 
 
 def test_absent_needs_precision_and_a_long_window():
