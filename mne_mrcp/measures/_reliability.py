@@ -171,7 +171,7 @@ def _row(scores: list[Score], precision: float | None) -> dict[str, Any]:
             check_number("precision (in V)", precision, below=_MAX_PRECISION)
         factors = dict(DISPLAY.values())
         wanted = precision * factors.get(unit.removesuffix("*s").removesuffix("/s"), 1)
-        needed = np.ceil(np.mean(errors**2 * counts**2 / (counts - 1)) / wanted**2)
+        needed = np.ceil(np.mean(errors**2 * counts) / wanted**2)
     reliability, low, high = _split_half(first[:, 1:], second[:, 1:])
     return {
         "measure": scores[0].measure,

@@ -47,16 +47,17 @@ class Score:
 
     @property
     def sme(self) -> float:
-        """The standard error of the value, with n as the divisor, as in MNE."""
+        """The standard error of the value, from the trials' unbiased variance."""
         if self.parts is None or len(self.parts) < 2:
             return np.nan
+        count = len(self.parts)
         if self.reduce is None:
-            return float(self.parts.std() / len(self.parts) ** 0.5)
+            return float(self.parts.std(ddof=1) / count**0.5)
         mean = self.parts.mean(axis=0)
         # Single precision halves the time, and is ample for departures from the mean.
-        noise = _resamples(len(self.parts)) @ (self.parts - mean).astype(np.float32)
+        noise = _resamples(count) @ (self.parts - mean).astype(np.float32)
         noise += mean.astype(np.float32)
-        return float(self.reduce(noise).std(dtype=float))
+        return float(self.reduce(noise).std(dtype=float) * (count / (count - 1)) ** 0.5)
 
 
 @lru_cache(maxsize=4)

@@ -73,8 +73,8 @@ def test_means_and_areas_are_those_of_mne(sfreq, start, length):
 def test_error_and_peak_are_those_of_mne():
     epochs = make(20, noise=3)
     table = measure_mrcp(epochs)
-    # MNE leaves out the last sample.
-    sme = mne.stats.erp.compute_sme(epochs, -0.649, 0.006)
+    # MNE leaves out the last sample, and divides the variance by n.
+    sme = mne.stats.erp.compute_sme(epochs, -0.649, 0.006) * (20 / 19) ** 0.5
     assert table[table.measure == "late_mean"].sme.tolist() == pytest.approx(sme * 1e6)
     *_, size = epochs.average("C3").get_peak(
         tmin=-0.65, tmax=0, mode="neg", return_amplitude=True
@@ -82,14 +82,15 @@ def test_error_and_peak_are_those_of_mne():
     assert values(table)["peak_amplitude"] == pytest.approx(size * 1e6)
 
 
-def test_error_matches_the_spread_of_repeats():
-    epochs, _ = simulate_epochs(n_trials=40 * 300, sfreq=40, tmin=-2, tmax=1)
-    data = epochs.get_data().reshape(40, 300, -1)  # each channel is a recording
+@pytest.mark.parametrize("count", [4, 40])
+def test_error_matches_the_spread_of_repeats(count):
+    epochs, _ = simulate_epochs(n_trials=count * 300, sfreq=40, tmin=-2, tmax=1)
+    data = epochs.get_data().reshape(count, 300, -1)  # each channel is a recording
     repeats = mne.EpochsArray(data, mne.create_info(300, 40, "eeg"), tmin=-2)
     groups = measure_mrcp(repeats).groupby("measure")
-    assert (groups.sme.mean() / groups.value.std()).tolist() == pytest.approx(
-        [1] * 10, abs=0.12
-    )
+    ratios = groups.sme.apply(lambda x: np.mean(x**2) ** 0.5) / groups.value.std()
+    assert ratios.tolist() == pytest.approx([1] * 10, abs=0.15)
+    assert ratios.mean() == pytest.approx(1, abs=0.06)
 
 
 def test_groups_laterality_and_spelling():
