@@ -13,6 +13,7 @@ from mne_mrcp.preprocessing._pulses import (
 from mne_mrcp.preprocessing._stretches import FEWEST, MARGIN, Clock, piece_of
 
 GOAL = 0.005  # s: an alignment that may be worse than this gets a warning
+_END_MISSES = 2  # one file may miss the first pulse, and the other the last
 
 
 def match_all(
@@ -141,26 +142,15 @@ def _best_match(
     best, *rivals = sorted(
         (best, *rivals), key=lambda m: (-m.first.size, missed[id(m)])
     )
-    tied = [m for m in rivals if m.first.size == best.first.size]
-    level = [m for m in rivals if missed[id(m)] <= missed[id(best)]]
-    if not (tied or level):
-        return best
-    text = (
-        f"The sync pulses ({counts}) are ambiguous, as evenly spaced or single ones "
-        f"can be: the second recording may start at {best.offset:.3f} s of the first, "
-        f"or at {(tied or level)[0].offset:.3f} s."
-    )
-    cure = f"Give {option('offset')} too, with the rough start, to settle it."
-    # A pairing is likelier if it has both trains' ends, or alone explains all pulses.
-    whole = all(
-        np.array_equal(clock.pulses[[0, -1]], times[[0, -1]])
-        for clock, times in ((first, best.first), (second, best.second))
-    )
-    fewer = min(first.pulses.size, second.pulses.size)
-    alone = not level and not missed[id(best)] and best.first.size == fewer >= FEWEST
-    if not (whole or alone):
-        raise OptionError(f"{text} {cure}")
-    warn(f"{text} The former is taken, as it fits best. {cure}")
+    for rival in rivals:
+        tied = rival.first.size == best.first.size
+        if tied or missed[id(rival)] <= missed[id(best)] + _END_MISSES:
+            raise OptionError(
+                f"The sync pulses ({counts}) are ambiguous, as evenly spaced or single "
+                f"ones are: the second recording may start at {best.offset:.3f} s of "
+                f"the first, or at {rival.offset:.3f} s. Give {option('offset')} too, "
+                "with the rough start, to settle it."
+            )
     return best
 
 
@@ -175,7 +165,7 @@ def _hinted(matches: list[Match], first: Clock, second: Clock, hint: float) -> M
             f"{best.offset:.3f} s. Give it to within {0.4 * spacing:.2g} s."
         )
     missed = [sum(_unpaired(match, first, second)) for match in (best, matches[0])]
-    if missed[0] > missed[1] + 2:
+    if missed[0] > missed[1] + _END_MISSES:
         warn(
             f"{option('offset')} puts the second recording at {best.offset:.3f} s, "
             f"which leaves {missed[0]} sync pulses unpaired. At "

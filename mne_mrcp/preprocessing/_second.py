@@ -51,8 +51,8 @@ def add_recording(
         The second recording, or a table of signals.
     sync : str | int | tuple | None
         The pulses: an analog or trigger channel, an annotation or a trigger code. A
-        pair names them in ``raw`` and in ``other``. Space them unevenly if you can,
-        because even ones fit just as well when shifted by one.
+        pair names them in ``raw`` and in ``other``. Evenly spaced ones need an
+        ``offset`` too, because they fit just as well when shifted by one.
     offset : float | None
         The time in ``raw`` of the first sample of ``other``, in s. Alone, it allows for
         no drift. With ``sync``, it is a rough value that settles ambiguous pulses.

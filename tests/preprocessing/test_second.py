@@ -123,7 +123,7 @@ def test_a_marker_or_a_code_against_an_inverted_noisy_line():
 
 
 def test_even_pulses():
-    raw, other, times = pair(EVEN, np.delete(EVEN, 30))
+    raw, other, times = pair(*[np.delete(EVEN, 30)] * 2)  # a gap in both settles it
     assert worst(align(raw, other, sync="sync"), times) < 0.005
     raw, other, times = pair(EVEN, EVEN[1:])
     with pytest.raises(ValueError, match=r"ambiguous.* Give offset"):
@@ -135,10 +135,14 @@ def test_even_pulses():
         align(raw, other, sync="sync", offset=13.3)
 
 
-def test_even_pulses_that_may_have_run_on_get_a_warning():
-    raw, other, times = pair(*[np.arange(15.0, 200, 25)] * 2)
-    with pytest.warns(RuntimeWarning, match="ambiguous"):
-        assert worst(align(raw, other, sync="sync"), times) < 0.005
+@pytest.mark.parametrize(
+    "trains", [(EVEN[1:], EVEN[:-1]), (EVEN, EVEN), [np.arange(15.0, 200, 25)] * 2]
+)
+def test_even_pulses_that_may_be_one_off_need_an_offset(trains):
+    raw, other, times = pair(*trains)
+    with pytest.raises(ValueError, match=r"ambiguous.* Give offset"):
+        align(raw, other, sync="sync")
+    assert worst(align(raw, other, sync="sync", offset=7), times) < 0.005
 
 
 def test_one_or_two_pulses():
