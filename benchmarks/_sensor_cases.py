@@ -45,7 +45,7 @@ def simulate_sensor(kind, seed, *, n=20, **fixed):
     onsets, sizes = ends - lengths, drawn["spread"] ** rng.uniform(-0.5, 0.5, n)
     times = np.arange(round((ends[-1] + 3 if n else 120) * sfreq)) / sfreq
     level, profile = np.zeros(times.size), PROFILES[drawn["profile"]]
-    if kind == "acceleration":
+    if kind in ("acceleration", "gyroscope"):
         profile = PROFILES["minimum jerk"]
     pushes = np.zeros(times.size)
     for onset, rise, hold, size in zip(onsets, rises, holds, sizes, strict=True):
@@ -65,6 +65,9 @@ def simulate_sensor(kind, seed, *, n=20, **fixed):
             a * pushes + b * level + rng.uniform(-9, 9) + _noise(times, drawn, rng)
             for a, b in zip(aim, tilt, strict=True)
         ]
+    elif kind == "gyroscope":
+        speed = drawn["sign"] * np.gradient(level, times) * drawn["rise"] / 2
+        data = [speed + rng.uniform(-5, 5) + _noise(times, drawn, rng)]
     else:
         ways = rng.choice([-1, 1], n + 1) if drawn["style"] == "both ways" else None
         if ways is not None:

@@ -36,6 +36,8 @@ def measure(case, sensor, kind=None, **fixed):
 kinds = ["force", "angle", "acceleration", "button", "envelope"]
 rows = [measure(kind, kind) for kind in kinds]
 rows += [measure(f"{kind}, auto", kind, "auto") for kind in ("force", "button")]
+rows += [measure("gyroscope", "gyroscope", "auto")]
+rows += [measure("angle, auto", "angle", "auto")]
 rows += [measure("force, rise of 1 s", "force", rise=1)]
 rows += [
     measure("force, tremor 15 % at 3 Hz", "force", tremor=0.15, tremor_freq=3),

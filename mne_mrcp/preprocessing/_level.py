@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mne_mrcp._utils import Array, runs_of
-from mne_mrcp.preprocessing._bursts import HELD, SHORT, WEAK, typical_peak
-from mne_mrcp.preprocessing._direction import vote_direction
+from mne_mrcp.preprocessing._bursts import HELD, RETURN, SHORT, WEAK, typical_peak
+from mne_mrcp.preprocessing._direction import return_sign, vote_direction
 from mne_mrcp.preprocessing._rise import LONGEST_FIT, Rise, fit_starts, whitener
 from mne_mrcp.preprocessing._signals import (
     mask_of,
@@ -54,19 +54,22 @@ def find_excursions(
     threshold: float,
     min_duration: float,
     smallest: float,
-    envelope: bool,
+    kind: str,
 ) -> tuple[list[Array], Counter[str], bool]:
     """Give each part's (start, stop) movements, the passed over, and if it is sure.
 
     A ``sign`` of 0 tells the direction from the data. No movement is smaller than
-    ``smallest``.
+    ``smallest``. The ``kind`` "auto" may be a velocity, whose returns are passed over.
     """
     counts: Counter[str] = Counter()
     smooth = _smoothed(parts, sfreq)
     ramps, size, counts[WEAK] = _ramps(parts, smooth, sfreq, threshold, smallest)
-    sure = True
+    sure, back = True, 0
     if not sign and not _both_ways(smooth, ramps, sfreq):
         sign, sure = vote_direction(list(map(_steps, smooth, ramps)))
+    elif not sign and kind == "auto":
+        lobes = [_lobes(*each, sfreq) for each in zip(smooth, ramps, strict=True)]
+        back, sure = return_sign(lobes)
     found: list[Array] = []
     rises, places = [], []
     for part, level, rows in zip(parts, smooth, ramps, strict=True):
@@ -82,7 +85,11 @@ def find_excursions(
             if width < min_duration * sfreq:
                 counts[SHORT] += 1
                 continue
-            if move.top and not envelope:
+            if move.sign == back:
+                counts[RETURN] += 1
+                spans[-1:] = [(start, last) for start, _ in spans[-1:]]
+                continue
+            if move.top and kind != "envelope":
                 offset, rise = _rise(signal, move, sfreq)
                 rises.append(rise)
                 places.append((len(found), len(spans), offset))
@@ -189,6 +196,16 @@ def _both_ways(smooth: Sequence[Array], ramps: Sequence[Array], sfreq: float) ->
     if not shifts or min(signs.count(1), signs.count(-1)) < 2:
         return False
     return bool(max(np.quantile(misses, 0.85), np.median(shifts)) < _CLOSED)
+
+
+def _lobes(level: Array, ramps: Array, sfreq: float) -> Array:
+    """Give the middle and the signed area of each excursion to either side of rest."""
+    rows = []
+    for move in _moves(level, _from_rest(level, ramps, sfreq), 0, sfreq)[0]:
+        course = level[move.start : move.stop]
+        area = abs(course.sum() - course.size * (course[0] + course[-1]) / 2)
+        rows.append(((move.start + move.stop) / 2, move.sign * area))
+    return np.reshape(rows, (-1, 2))
 
 
 def _miss(level: Array, move: _Move) -> float:

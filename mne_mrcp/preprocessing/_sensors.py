@@ -69,7 +69,8 @@ def find_sensor_onsets(
         The sensor's channel, or the axes of an accelerometer.
     kind : {"auto", "force", "angle", "acceleration", "button", "envelope"}
         What the sensor measures. ``"envelope"`` is rectified and smoothed EMG.
-        ``"auto"`` tells the kind from the signal, and logs it.
+        ``"auto"`` tells the kind from the signal, and logs it. It also reads a
+        gyroscope, and passes over its returns.
     direction : {"auto", "up", "down"}
         Which way the signal leaves rest. For an accelerometer, this is the sign of the
         first lobe on the axis that moves most. ``"auto"`` tells it from the data, and
@@ -159,13 +160,14 @@ def detect_sensor(
     parts = [data[:, start:stop] for start, stop in spans]
     if kind in ("auto", "angle"):
         parts = _unwrapped(parts)
-    kind = _checked_kind(kind, parts, names, sfreq)
+    asked, kind = kind, _checked_kind(kind, parts, names, sfreq)
     if kind == "button":
         lines = [part[0] for part in parts]
         found, counts, sure = find_presses(lines, sfreq, sign, level, min_duration)
     else:
+        # A gyroscope looks like a force, unless the user says that it is one.
         found, counts, sure = _find_analog(
-            parts, sfreq, kind, sign, level, min_duration
+            parts, sfreq, asked if kind == "force" else kind, sign, level, min_duration
         )
     if min_gap is None:
         min_gap = _MIN_GAP_BUTTON if kind == "button" else _MIN_GAP
@@ -210,7 +212,7 @@ def _find_analog(
         found, counts, sure = find_accelerations(slow, *options)
     else:
         lines = [part[0] for part in slow]
-        found, counts, sure = find_excursions(lines, *options, kind == "envelope")
+        found, counts, sure = find_excursions(lines, *options, kind)
     return [size * rows + [(size - 1) / 2, 0] for rows in found], counts, sure
 
 

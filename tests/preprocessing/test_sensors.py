@@ -78,6 +78,25 @@ def test_a_joint_that_turns_both_ways():
     check(details(raw, kind="angle").onsets, onsets, 0.05)
 
 
+@pytest.mark.parametrize(("hold", "sign"), [(1, 1), (4, -1), (7, 1)])
+def test_a_gyroscopes_return_is_no_movement(hold, sign):
+    raw, onsets, ends = sensor("gyroscope", hold=hold, sign=sign)
+    found = details(raw)
+    check(found.onsets, onsets, 0.05)
+    assert found.durations == pytest.approx(ends - onsets, abs=0.3)
+    assert found.passed_over == {"return movement": 12}
+
+
+def test_flexions_and_extensions_by_turns_are_all_movements():
+    times, rng = np.arange(6000) / 100, np.random.default_rng(0)
+    sizes = rng.uniform(1, 2, 12) * (-1) ** np.arange(12)
+    angle = np.interp(times % 5, [2, 2.3, 3, 3.3], [0, 1, 1, 0]) * sizes.repeat(500)
+    raw = as_raw(angle + rng.normal(0, 0.01, times.size))
+    check(details(raw, kind="angle").onsets, np.arange(2, 60, 5), 0.02)
+    with pytest.warns(RuntimeWarning, match="those of the returns"):
+        assert details(raw).onsets.size == 12
+
+
 @pytest.mark.parametrize("style", ["reach", "reach and tilt", "one way", "ringing"])
 @pytest.mark.parametrize("rise, hold", [(0.2, 0), (0.9, 3)])
 def test_acceleration(style, rise, hold):
