@@ -1,6 +1,8 @@
 from ._batch import fit_mrcp_batch as fit_mrcp_batch
 from ._compare import compare_mrcp as compare_mrcp
 from ._fit import fit_mrcp as fit_mrcp
+from ._group import MRCPGroupFit as MRCPGroupFit
+from ._group import fit_mrcp_group as fit_mrcp_group
 from ._manual import ManualLabels as ManualLabels
 from ._manual import read_manual_labels as read_manual_labels
 from ._premovement import PremovementResult as PremovementResult

@@ -1,5 +1,6 @@
 """Label many waveforms into one table."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +9,10 @@ import mne
 from mne_mrcp._utils import warn, with_progress
 from mne_mrcp.labeling._features import FEATURES, display_unit
 from mne_mrcp.labeling._fit import fit_waveform
+from mne_mrcp.labeling._pooling import label_of
 from mne_mrcp.labeling._settings import Settings
 from mne_mrcp.labeling._waveform import Waveform, unwrap
+from mne_mrcp.stats._internal import ATTRIBUTE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,9 +99,11 @@ def tabulate(
     if settings.method == "bayes" or settings.n_boot:
         columns += [f"{name}_ci_{end}" for name in FEATURES for end in ("low", "high")]
     columns += ["rmse", "snr", "p_value", "amplitude_unit", "slope_unit"]
-    return pd.DataFrame(
-        list(rows), columns=[*columns, "method", "eyes", "flags", "error"]
-    )
+    rows = list(rows)
+    table = pd.DataFrame(rows, columns=[*columns, "method", "eyes", "flags", "error"])
+    if settings.method == "bayes":  # as text, which pandas copies at no cost
+        table.attrs[ATTRIBUTE] = json.dumps([r["label"] for r in rows if "label" in r])
+    return table
 
 
 def _unwrap_or_reason(inst: Any, picks: Any, settings: Settings) -> Waveform | str:
@@ -119,6 +124,8 @@ def _row(wave: Waveform | str, settings: Settings) -> dict[str, Any]:
         return row | {"error": str(error)}
     for name, value, _, low, high in fit._rows():
         row |= {name: value, f"{name}_ci_low": low, f"{name}_ci_high": high}
+    if fit.method == "bayes":
+        row["label"] = label_of(fit)
     unit, factor = display_unit("rmse", fit.unit)
     return row | {
         "n_trials": fit.n_trials,

@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mne_mrcp._utils import Array
 from mne_mrcp.labeling._features import FEATURES, display_unit
 from mne_mrcp.labeling._fit import fit_waveform, intervals, warn_of_flags
+from mne_mrcp.labeling._pooling import label_of
+from mne_mrcp.labeling._result import MRCPFit
 from mne_mrcp.labeling._settings import Settings
 from mne_mrcp.labeling._waveform import unwrap
+from mne_mrcp.stats._internal import evidence_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +24,8 @@ def compare_mrcp(
     """Give the change in each feature between two sets of trials, with an interval.
 
     The sets are taken as independent. The interval covers the noise of the trials,
-    not the variation from day to day, for which see :mod:`mne_mrcp.stats`.
+    not the variation from day to day, for which see :func:`fit_mrcp_group`. As there,
+    the onsets are freed of their prior, so they differ from a single fit's.
 
     Parameters
     ----------
@@ -65,6 +70,9 @@ def compare_mrcp(
     warn_of_flags(first, "The fit of 'before'")
     warn_of_flags(second, "The fit of 'after'")
     old, new = (np.array([getattr(f, n) for n in FEATURES]) for f in (first, second))
+    if bayes and first_draws is not None and second_draws is not None:
+        old, first_draws = _unshrunk(first, old, first_draws)
+        new, second_draws = _unshrunk(second, new, second_draws)
     draws = None
     if first_draws is not None and second_draws is not None:
         # Shuffled, as two posteriors are drawn with the same random numbers.
@@ -79,3 +87,22 @@ def compare_mrcp(
     return pd.DataFrame(rows, columns=columns).assign(
         flags_before=",".join(first.flags), flags_after=",".join(second.flags)
     )
+
+
+def _unshrunk(fit: MRCPFit, values: Array, draws: Array) -> tuple[Array, Array]:
+    """Move each onset and its draws from the posterior to the likelihood.
+
+    The amplitudes and slopes follow, by their regression on it in the posterior.
+    """
+    label = label_of(fit)._replace(doubts=(0.0, 0.0, 0.0))
+    values, draws = values.copy(), draws.copy()
+    for index, (linear, precision) in enumerate(evidence_in(label).T[:2]):
+        if precision > 0 and np.isfinite(draws).all():
+            bounds, own = label.bounds[index], draws[:, index] - draws[:, index].mean()
+            pulls = np.zeros(len(values))
+            pulls[index], pulls[3:] = 1, own @ draws[:, 3:] / (own @ own)
+            shift = np.clip(linear / precision, *bounds) - values[index]
+            stretch = min(precision**-0.5, np.ptp(bounds) / 2) / own.std()
+            values += shift * pulls
+            draws += np.outer(shift + max(stretch - 1, 0) * own, pulls)
+    return values, draws

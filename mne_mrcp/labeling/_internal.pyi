@@ -6,6 +6,8 @@ from ._features import typeset as typeset
 from ._fit import fit_waveform as fit_waveform
 from ._flags import FLAGS as FLAGS
 from ._flags import advice_for as advice_for
+from ._group import label_people as label_people
+from ._group import pool_fits as pool_fits
 from ._manual import LANDMARKS as LANDMARKS
 from ._manual import is_moved as is_moved
 from ._manual import is_stale as is_stale
@@ -17,6 +19,9 @@ from ._manual import write_manual_labels as write_manual_labels
 from ._matched import N_DRAWS as N_DRAWS
 from ._matched import p_value as p_value
 from ._matched import unit_rows as unit_rows
+from ._pooling import NO_WAVE as NO_WAVE
+from ._pooling import label_of as label_of
+from ._pooling import measured_in_all as measured_in_all
 from ._settings import LOW_PASS as LOW_PASS
 from ._settings import METHODS as METHODS
 from ._settings import Settings as Settings

@@ -1,4 +1,4 @@
-"""``compare_onsets``: differences in onset between conditions, by the jackknife."""
+"""``compare_onsets``: differences in onset between conditions, over people."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -25,6 +25,8 @@ from mne_mrcp.labeling._internal import (
     Settings,
     estimate,
     fit_waveform,
+    label_people,
+    pool_fits,
     resolve_windows,
     unwrap,
 )
@@ -40,6 +42,7 @@ _LANDMARKS = ("bp1", "bp2")
 _MIN_PEOPLE = 3
 _SMOOTHING = 8.0  # Hz; see benchmarks/measures_lrp.py
 _RESOLUTION = 1e-6  # s: a smaller difference is one of rounding
+_ALONE: dict[str, Any] = {"trials": None, "onsets": None, "intervals": None}
 _NOT_THERE = {"no_peak", "no_mrcp", "fit_failed", "inverted_polarity", "no_premovement"}
 
 
@@ -48,7 +51,7 @@ def compare_onsets(
     picks: Any = None,
     *,
     paired: bool = True,
-    method: str = "relative",
+    method: str = "auto",
     fraction: float = 0.5,
     threshold: float | None = None,
     tmin: float | None = None,
@@ -63,7 +66,9 @@ def compare_onsets(
 
     One person's onset is too noisy to measure. So onsets are taken from each
     condition's grand average, and their error from the grand averages that leave one
-    person out. Each person counts once, whatever their number of trials.
+    person out. Each person counts once, whatever their number of trials. The
+    landmarks of a readiness potential come from
+    :func:`~mne_mrcp.labeling.fit_mrcp_group` instead.
 
     Parameters
     ----------
@@ -74,9 +79,11 @@ def compare_onsets(
     paired : bool
         Whether each list holds the same people, in the same order. For separate
         groups, give False.
-    method : {"relative", "absolute", "regression", "bp1", "bp2"}
+    method : {"auto", "relative", "absolute", "regression", "bp1", "bp2"}
         One of :func:`find_onset`, or a landmark of :func:`~mne_mrcp.fit_mrcp`. With
-        ``"absolute"``, a smaller wave seems to start later.
+        ``"absolute"``, a smaller wave seems to start later. ``"auto"`` is ``"bp1"`` for
+        a readiness potential, or ``"bp2"`` if it has no early part. For an LRP, any
+        other wave, or with a ``fraction`` or window, it is ``"relative"``.
     fraction, threshold, tmin, tmax, baseline
         As in :func:`find_onset`.
     h_freq : float | "auto" | None
@@ -85,7 +92,8 @@ def compare_onsets(
     check_noise : bool
         Give no onset for a grand average that cannot be told from noise.
     fit_options : dict | None
-        For ``"bp1"`` and ``"bp2"``, options of :func:`~mne_mrcp.fit_mrcp`.
+        For ``"bp1"`` and ``"bp2"``, options of :func:`~mne_mrcp.fit_mrcp`. A
+        published ``method`` among them labels grand averages, for the jackknife.
     confidence : float
         The level of the intervals.
 
@@ -95,8 +103,8 @@ def compare_onsets(
         A row for each pair of conditions: ``contrast``, the names ``first`` and
         ``second``, ``onset_first``, ``onset_second``, ``difference`` (second minus
         first), ``se``, ``ci_low`` and ``ci_high``, all in s; ``t``, ``df``, the
-        two-sided ``p_value``, and ``p_holm``, which allows for the number of rows.
-        Where a condition has no onset they are NaN, with a warning.
+        two-sided ``p_value``, and ``p_holm``, which allows for the number of rows; and
+        the ``method``. Where a condition has no onset they are NaN, with a warning.
 
     References
     ----------
@@ -116,7 +124,7 @@ def compare_onsets(
     """
     import pandas as pd
 
-    check_option("method", method, [*METHODS, *_LANDMARKS])
+    check_option("method", method, ["auto", *METHODS, *_LANDMARKS])
     check_type("paired", paired, bool, "True or False")
     check_number("confidence", confidence, above=0, below=1)
     people = _people(conditions, paired)
@@ -124,11 +132,19 @@ def compare_onsets(
     if len(types := {site.ch_type for own in sites.values() for site in own}) > 1:
         raise ValueError(f"The channels are {listing(types)}. Process them alike.")
     first = next(iter(people))
+    if method == "auto":
+        is_plain = fraction == 0.5 and threshold is tmin is tmax is None
+        method = _method_for(people, picks) if is_plain else "relative"
     if isinstance(h_freq, str) and h_freq == "auto":
         h_freq = _SMOOTHING if people[first][0].info["sfreq"] > 2 * _SMOOTHING else None
     cutoff: Any = h_freq
     if method in _LANDMARKS and threshold is None:
-        settings = Settings(**{"method": "bsr", **(fit_options or {})})
+        settings = Settings(**(fit_options or {}))
+        if settings.method == "bayes":
+            options = {**(fit_options or {}), "confidence": confidence}
+            return _by_model(
+                label_people(people, picks, paired, options), paired, method
+            )
     elif method in _LANDMARKS or fit_options is not None:
         raise OptionError(
             f"The {option('method')} 'bp1' or 'bp2' takes {option('fit_options')}, and "
@@ -164,7 +180,45 @@ def compare_onsets(
         | _contrast(onsets[a], onsets[b], paired, confidence, least)
         for a, b in combinations(onsets, 2)
     )
-    return table.assign(p_holm=holm(table.p_value.to_numpy()))
+    return table.assign(p_holm=holm(table.p_value.to_numpy()), method=method)
+
+
+def _method_for(people: Mapping[Any, Sequence[Any]], picks: Any) -> str:
+    """Choose a landmark if the grand average is a readiness potential."""
+    waves = [unwrap(inst, picks) for insts in people.values() for inst in insts]
+    if any("LRP" in name.upper() for name in waves[0].ch_names):
+        return "relative"
+    mean = np.mean([wave.data for wave in waves], axis=0)
+    try:
+        flags = fit_waveform(replace(waves[0], data=mean, **_ALONE), Settings())[
+            0
+        ].flags
+    except ValueError:  # the epochs are too short to hold one
+        return "relative"
+    if _NOT_THERE.intersection(flags):
+        return "relative"
+    return "bp2" if "no_bp1" in flags else "bp1"
+
+
+def _by_model(fits: Any, paired: bool, landmark: str) -> "pd.DataFrame":
+    """Put the group model's contrasts of one onset into our columns."""
+    group, feature = pool_fits(fits, paired), f"{landmark}_onset"
+    means = group.to_data_frame().set_index(["feature", "condition"])["estimate"][
+        feature
+    ]
+    rows = group.contrasts[group.contrasts["feature"] == feature].reset_index(drop=True)
+    if rows["estimate"].isna().any():
+        warn(" ".join([f"Too few people have a {landmark.upper()}.", *group.notes]))
+    return rows[["contrast", "first", "second"]].assign(
+        onset_first=rows["first"].map(means),
+        onset_second=rows["second"].map(means),
+        difference=rows["estimate"],
+        **rows[["se", "ci_low", "ci_high"]],
+        t=rows["estimate"] / rows["se"],
+        **rows[["df", "p_value"]],
+        p_holm=holm(rows["p_value"].to_numpy(float)),
+        method=landmark,
+    )
 
 
 def _people(conditions: Any, paired: bool) -> dict[Any, list[Any]]:
@@ -198,10 +252,9 @@ def _landmark(
     template: Any, waves: Array, settings: Any, name: str, check_noise: bool
 ) -> Callable[[Array], float]:
     """Make a function that labels a grand average, once the whole one passes."""
-    blank = {"trials": None, "onsets": None, "intervals": None}
-    whole = fit_waveform(replace(template, data=waves.mean(axis=0), **blank), settings)[
-        0
-    ]
+    whole = fit_waveform(
+        replace(template, data=waves.mean(axis=0), **_ALONE), settings
+    )[0]
     windows, index = (
         resolve_windows(settings, whole.times),
         list(FEATURES).index(f"{name}_onset"),

@@ -4,6 +4,15 @@ from ._groups import MODELS as MODELS
 from ._groups import Cohort as Cohort
 from ._groups import compare_cohort as compare_cohort
 from ._groups import gather as gather
+from ._labels import ATTRIBUTE as ATTRIBUTE
+from ._labels import MIN_PEOPLE as MIN_PEOPLE
+from ._labels import TIMES as TIMES
+from ._labels import Label as Label
+from ._labels import Pooled as Pooled
+from ._labels import as_label as as_label
+from ._labels import doubts_of as doubts_of
+from ._labels import evidence_in as evidence_in
+from ._labels import pool as pool
 from ._paired import TESTS as TESTS
 from ._paired import compare_samples as compare_samples
 from ._paired import holm as holm

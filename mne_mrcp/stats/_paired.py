@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mne_mrcp._utils import Array, check_number, check_option, listing, warn
+from mne_mrcp.stats._labels import unshrunk_tables
 from mne_mrcp.stats._samples import align, side_by_side, t_test
 
 if TYPE_CHECKING:
@@ -27,7 +28,10 @@ def compare_paired(
     first, second : DataFrame | dict | array, shape (n_participants, n_features)
         A row for each participant and a column for each feature. Columns are paired
         by name, and the rows of two DataFrames by their index. A pair with a NaN is
-        left out of that feature and counted, with a warning.
+        left out of that feature and counted, with a warning. Tables of
+        :func:`~mne_mrcp.fit_mrcp_batch`, or their columns, go through the model of
+        :func:`~mne_mrcp.labeling.fit_mrcp_group`. Bare numbers cannot, and a test on
+        bare Bayesian onsets understates their change.
     test : {"t", "wilcoxon"}
         The paired t-test, or Wilcoxon's signed-rank test. Both are two-sided.
     confidence : float
@@ -64,6 +68,9 @@ def compare_paired(
     if isinstance(first, pd.Series) and isinstance(second, pd.Series):
         second = second.rename(first.name)
     one, two = (pd.DataFrame(item) for item in align(first, second))
+    one.attrs, two.attrs = (getattr(item, "attrs", {}) for item in (first, second))
+    if len(one) == len(two):
+        one, two = unshrunk_tables(one, two)
     if set(one) != set(two) or not (one.columns.is_unique and two.columns.is_unique):
         raise ValueError(
             f"first has the features {listing(one)}, and second {listing(two)}. Give "

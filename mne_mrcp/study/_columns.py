@@ -45,7 +45,8 @@ COLUMNS = {
         "review": "The decision of the manual review, if there was one.",
         "manual_value": "The feature at the reviewer's landmarks, unless rejected.",
         "used": "What the statistics took: automatic, manual, excluded or failed.",
-        "used_value": "The value that the statistics took, if any.",
+        "used_value": "The value that the statistics took, if any. Tests of Bayesian "
+        "times and slopes take the group model's pseudo-value of it.",
         "error": "Why there is no fit, or why its manual labels could not be read.",
     },
     "runs": {

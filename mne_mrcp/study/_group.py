@@ -43,7 +43,7 @@ class Comparison:
         ]
         return np.array(table).transpose(2, 0, 1)
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self, kind: str = "values") -> list[dict[str, Any]]:
         """Start a row for each feature, which accounts for every participant."""
         members = [[item for item in pair if item] for pair in self.pairs.values()]
         flagged = np.array([any(item.flags for item in pair) for pair in members])
@@ -63,7 +63,7 @@ class Comparison:
                 "n_excluded": barred.sum(),
                 "n_missing": np.sum(~whole & ~barred),
             }
-            for feature, whole in zip(UNITS, _whole(self.values()), strict=True)
+            for feature, whole in zip(UNITS, _whole(self.values(kind)), strict=True)
         ]
 
 
@@ -119,9 +119,9 @@ def comparison_table(found: Sequence[Comparison], test: str) -> pd.DataFrame:
     """Give the paired test of each feature in each contrast."""
     rows = []
     for contrast in found:
-        samples = dict(zip(UNITS, contrast.values(), strict=True))
+        samples = dict(zip(UNITS, contrast.values("modelled"), strict=True))
         tests = compare_samples(samples, test, CONFIDENCE).to_dict("records")
-        for row, result in zip(contrast.rows(), tests, strict=True):
+        for row, result in zip(contrast.rows("modelled"), tests, strict=True):
             rows.append(result | row | {"test": test})
     return as_table("comparisons", rows)
 

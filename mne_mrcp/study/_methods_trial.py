@@ -35,6 +35,16 @@ def analysis_sentences(study: "Study") -> Iterator[str]:
             "differences), the RMSE, ICC(A,1) and the minimal detectable change at "
             "95 %."
         )
+    if study._settings["labels"]["method"] == "bayes" and len(study.changes) + len(
+        study.effects
+    ):
+        yield (
+            "For the tests, the times and slopes were replaced by pseudo-values from a "
+            "hierarchical normal model over people and recordings, which removes the "
+            "shrinkage of each label towards the middle of its bounds."
+        )
+    if any("no_mrcp" in item.flags and item.included for item in study._recordings):
+        yield "Where no MRCP was seen, amplitudes were read at the median landmarks."
     yield from _groups(study)
     yield from _families(study)
     if study.onsets["estimate"].notna().any():

@@ -51,15 +51,20 @@ def title_of(name: str, unit: str) -> str:
 
 
 def gather_outcomes(
-    recordings: Sequence[Recording], measures: pd.DataFrame, plan: Plan
+    recordings: Sequence[Recording], measures: pd.DataFrame, plan: Plan, kind: str
 ) -> list[Outcome]:
-    """Give every outcome in every condition, the chosen ones first."""
+    """Give every outcome in every condition, the chosen ones first.
+
+    ``kind`` is that of the features: ``"values"`` or ``"modelled"``.
+    """
     visits: dict[str, dict[Visit, float]] = {}
     found: dict[tuple[str, str], Outcome] = {}
 
     def entries() -> Iterator[tuple[str, str, Sequence[str], float]]:
         for item in recordings:
-            for (name, unit), value in zip(UNITS.items(), item.values, strict=True):
+            for (name, unit), value in zip(
+                UNITS.items(), getattr(item, kind), strict=True
+            ):
                 yield name, unit, item.key, value
         for row in measures.itertuples():
             key = row.participant, row.session, row.condition

@@ -1,6 +1,6 @@
 """One labelled recording, and whether it goes into the statistics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -48,12 +48,11 @@ class Recording:
     measured: Measured
     measured_in: bool  # whether its measures go into the statistics
     kept: str  # why it is the result of an earlier run
-
-    @property
-    def values(self) -> Array:
-        """The features that go into the statistics."""
-        chosen = {"automatic": self.automatic, "manual": self.manual}
-        return chosen.get(self.used, np.full(len(FEATURES), np.nan))
+    vouched: bool = False  # whether a reviewer's acceptance overrides its flags
+    #: The features that go into the statistics, and those for tests of their means.
+    #: They depend on the other recordings, and are set by ``pooled``.
+    values: Array = field(default_factory=lambda: np.full(len(FEATURES), np.nan))
+    modelled: Array = field(default_factory=lambda: np.full(len(FEATURES), np.nan))
 
     @property
     def included(self) -> bool:
@@ -132,6 +131,7 @@ def assess(
     banned = settings["statistics"]["exclude_flags"]
     barred = {flag for flag in flags if flag in banned or "all" in banned}
     used, only_shape = "excluded" if barred else "automatic", barred <= SHAPE_FLAGS
+    vouched = False
     if settings["statistics"]["labels"] == "reviewed":
         if error or (labels is not None and labels.decision == "rejected"):
             used, only_shape = "excluded", False
@@ -144,4 +144,5 @@ def assess(
         measured=Measured(entry["measures"], entry["maps"], waves),
         measured_in=used != "excluded" or only_shape,
         kept=kept,
+        vouched=vouched,
     )

@@ -15,6 +15,7 @@ from mne_mrcp.study._group import Comparison
 from mne_mrcp.study._measuring import MAPPED
 from mne_mrcp.study._methods import counted
 from mne_mrcp.study._plan import ALPHA
+from mne_mrcp.study._pooling import left_out
 from mne_mrcp.study._recording import UNITS, Recording
 from mne_mrcp.study._result import Study
 from mne_mrcp.study._settings import as_toml
@@ -131,6 +132,7 @@ def _name(feature: str) -> str:
 
 
 def _summary(study: Study) -> Iterable[str]:
+    yield html.alerts(left_out(study._recordings), "warning")
     for index, (heading, rows) in enumerate(findings(study)):
         lines = [typeset(line) for line in (heading, *rows)]
         yield html.alerts(lines, "light" if index else "primary fw-bold")

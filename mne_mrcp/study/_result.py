@@ -24,6 +24,7 @@ from mne_mrcp.study._methods_trial import analysis_sentences
 from mne_mrcp.study._onsets import onset_table
 from mne_mrcp.study._outcomes import Outcome, gather_outcomes, members
 from mne_mrcp.study._plan import make_plan
+from mne_mrcp.study._pooling import left_out, pooled
 from mne_mrcp.study._recording import Recording, assess
 from mne_mrcp.study._reviewers import read_reviews, reviewer_table
 from mne_mrcp.study._settings import load_settings
@@ -82,10 +83,12 @@ class Study:
         self.versions: dict[str, str] = dict(index["versions"])
         # A private copy, so that editing the public one cannot misdescribe the results.
         self._settings = copy.deepcopy(self.settings)
-        self._recordings = [
-            assess(*parts, path, self._settings)
-            for parts in zip(index["recordings"], fits, waves, strict=True)
-        ]
+        self._recordings = pooled(
+            [
+                assess(*parts, path, self._settings)
+                for parts in zip(index["recordings"], fits, waves, strict=True)
+            ]
+        )
         self._pngs: dict[Key, bytes] = {}  # figures that are not yet in the folder
         self._progress = False
         self._split_half, self._places = index["split_half"], index["places"]
@@ -136,7 +139,7 @@ class Study:
         ]
         leads = self._plan.has_groups or self._plan.primary
         lines = [*found, self._summary()] if leads else [self._summary(), *found]
-        return "\n".join([*lines, *remarks(self)])
+        return "\n".join([*left_out(self._recordings), *lines, *remarks(self)])
 
     @cached_property
     def measures(self) -> pd.DataFrame:
@@ -163,13 +166,13 @@ class Study:
     @cached_property
     def means(self) -> pd.DataFrame:
         """The n, mean and SD of each outcome, by group and session."""
-        return _effects.mean_table(self._outcomes, self._groups, self._plan)
+        return _effects.mean_table(self._modelled, self._groups, self._plan)
 
     @cached_property
     def changes(self) -> pd.DataFrame:
         """Paired tests of each outcome within each group, corrected by family."""
         test = self._settings["statistics"]["test"]
-        return _effects.change_table(self._outcomes, self._groups, self._plan, test)
+        return _effects.change_table(self._modelled, self._groups, self._plan, test)
 
     @cached_property
     def onsets(self) -> pd.DataFrame:
@@ -188,7 +191,7 @@ class Study:
     def planning(self) -> pd.DataFrame:
         """The people that a later study needs, to find each stated change."""
         aims = self._settings["planning"]
-        return _retest.planning_table(self._outcomes, self._groups, self._plan, aims)
+        return _retest.planning_table(self._modelled, self._groups, self._plan, aims)
 
     @cached_property
     def measure_reliability(self) -> pd.DataFrame:
@@ -207,13 +210,17 @@ class Study:
 
     @cached_property
     def _outcomes(self) -> list[Outcome]:
-        return gather_outcomes(self._recordings, self.measures, self._plan)
+        return gather_outcomes(self._recordings, self.measures, self._plan, "values")
+
+    @cached_property
+    def _modelled(self) -> list[Outcome]:
+        return gather_outcomes(self._recordings, self.measures, self._plan, "modelled")
 
     @cached_property
     def _group_tables(self) -> _effects.GroupTables:
         model = self._settings["statistics"]["model"]
         return _effects.group_effects(
-            self._outcomes, self._recordings, self._plan, model
+            self._modelled, self._recordings, self._plan, model
         )
 
     @cached_property

@@ -281,6 +281,12 @@ PUBLISHED: dict[str, dict[str, object]] = {
     "epochs": {"overlap": "none", "reject_uv": 125.0},
     "laplacian": {"denoise": False},
     "labels": {"method": "bsr"},
+    "statistics": {
+        "exclude_flags": [
+            *("no_peak", "no_mrcp", "inverted_polarity", "fit_failed"),
+            *("wrong_unit", "center_interpolated"),
+        ]
+    },
 }
 
 #: The setting for each of the library's options, for messages.

@@ -44,14 +44,11 @@ ANALYSIS = {
     },
     "statistics": {
         "exclude_flags": Option(
-            [
-                *("no_peak", "no_mrcp", "inverted_polarity", "fit_failed"),
-                *("wrong_unit", "center_interpolated"),
-            ],
+            ["inverted_polarity", "fit_failed", "wrong_unit", "center_interpolated"],
             as_flags,
             "Fits with these flags stay in features.tsv, but out of the statistics. "
-            'Those with other flags go in, and are counted. ["all"] and [] are the '
-            "extremes.",
+            "Those with other flags go in, and are counted. With no MRCP, amplitudes "
+            'are read at the others\' landmarks. ["all"] and [] are the extremes.',
         ),
         "labels": Option(
             "reviewed",

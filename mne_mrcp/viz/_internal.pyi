@@ -5,6 +5,7 @@ from ._detections import plot_detections as plot_detections
 from ._detections import plot_score as plot_score
 from ._fit import plot_fit as plot_fit
 from ._fit import plot_premovement as plot_premovement
+from ._group import plot_group as plot_group
 from ._live import LiveWindow as LiveWindow
 from ._patterns import plot_patterns as plot_patterns
 from ._report import add_figure as add_figure

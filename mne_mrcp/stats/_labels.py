@@ -1,0 +1,184 @@
+"""Turn Bayesian labels into pseudo-values, on which ordinary tests are unbiased.
+
+A posterior mean leans to the middle of its bounds, so a test on the labels themselves
+understates a change of onset.
+"""
+
+import json
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mne_mrcp._utils import Array, warn
+from mne_mrcp.stats._hierarchical import Evidence, evidence_of, unshrink
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TIMES = ("bp1_onset", "bp2_onset", "pn_time")
+_AMPLITUDES = ("bp1_amplitude", "bp2_amplitude", "pn_amplitude")
+_FEATURES = (*TIMES, *_AMPLITUDES, "bp1_slope", "bp2_slope")
+#: The key in ``DataFrame.attrs``, which a selection of columns keeps, of its labels.
+ATTRIBUTE = "mne_mrcp_labels"
+MIN_PEOPLE = 3  # to tell their spread from their noise
+_SURE_P = 0.002  # up to which there is a wave beyond doubt
+_MANUAL_SD = 0.02  # s: the error that a label with no interval is taken to have
+# As BP2 moves, its amplitude follows this share of the late slope. It is the median
+# regression within the posteriors of simulated MRCPs.
+_CORNER = 0.3
+
+Pair = tuple[float, float]
+
+
+class Label(NamedTuple):
+    """What the model needs of one fit. The pairs are for the three times."""
+
+    features: tuple[float, ...]
+    intervals: tuple[Pair, ...]
+    bounds: tuple[Pair, ...]
+    confidence: float
+    doubts: tuple[float, ...]  # that each time is one of noise
+
+
+class Pooled(NamedTuple):
+    """Pseudo-values, and what the model alone says of the three times' means."""
+
+    values: Array  # (n_people, n_cells, 8), NaN where a recording says nothing
+    covariances: Array  # (3, n_cells, n_cells)
+
+
+def doubts_of(p_value: float, flags: Collection[str]) -> list[float]:
+    """Give the odds that each of a fit's three times is one of noise, up to 1.
+
+    Those against the wave are the bound of Sellke et al. (2001) on its p-value.
+    """
+    doubt = 1.0
+    if p_value < 1 / np.e and not {"no_peak", "inverted_polarity"} & set(flags):
+        odds, least = (-np.e * p * np.log(p) for p in (max(p_value, _SURE_P), _SURE_P))
+        doubt = float((odds - least) / (1 - least))
+    return [
+        1.0 if flag in flags else doubt
+        for flag in ("no_bp1", "no_premovement", "no_peak")
+    ]
+
+
+@lru_cache(maxsize=4096)
+def evidence_in(label: Label) -> Array:
+    """Give the linear term and the precision of each time's likelihood; (2, 3)."""
+    rows = []
+    for mean, interval, bounds, doubt in zip(
+        label.features, label.intervals, label.bounds, label.doubts, strict=False
+    ):
+        if interval[0] == interval[1]:
+            rows.append((mean / _MANUAL_SD**2, _MANUAL_SD**-2))
+        else:
+            rows.append(evidence_of(mean, interval, label.confidence, bounds, doubt))
+    return np.transpose(rows)
+
+
+def pool(labels: Sequence[Sequence[Label | None]]) -> Pooled:
+    """Fit the model to each person's label in each cell, such as a condition."""
+    shape = len(labels), len(labels[0])
+    given, found = np.full((*shape, 8), np.nan), np.zeros((2, *shape, 3))
+    for (person, cell), _ in np.ndenumerate(given[..., 0]):
+        if (label := labels[person][cell]) is not None:
+            given[person, cell] = label.features
+            found[:, person, cell] = evidence_in(label)
+    values, covariances = given.copy(), np.zeros((3, shape[1], shape[1]))
+    for index in range(len(TIMES)):
+        held = found[1, ..., index] > 0
+        values[~held, index] = np.nan
+        if held.any(axis=1).sum() >= MIN_PEOPLE:
+            own = np.ix_(held.any(axis=1), cells := held.any(axis=0))
+            parts = (np.where(held, part[..., index], np.nan)[own] for part in found)
+            fit = unshrink(Evidence(*parts))
+            values[..., index][own] = fit.values
+            covariances[index][np.ix_(cells, cells)] = fit.covariance
+    _follow_onsets(values, given, found[1] > 0)
+    return Pooled(values, covariances)
+
+
+def _follow_onsets(values: Array, given: Array, held: Array) -> None:
+    """Move BP2's amplitude and the slopes as the onsets were moved, in place."""
+    for cell in range(values.shape[1]):
+        whole = given[held[:, cell, 1:].all(axis=1), cell]
+        if not len(whole):
+            continue
+        bp1, bp2, pn, *_, early, late = np.ma.median(
+            np.ma.masked_invalid(whole), 0
+        ).filled(np.nan)
+        first, second = np.nan_to_num((values - given)[:, cell, :2]).T
+        rise = _CORNER * late * second
+        values[:, cell, 4] += rise
+        values[:, cell, 6] += (rise + early * (first - second)) / (bp2 - bp1)
+        values[:, cell, 7] += (late * second - rise) / (pn - bp2)
+
+
+def unshrunk_tables(*tables: "pd.DataFrame") -> list["pd.DataFrame"]:
+    """Replace the Bayesian labels in paired tables of ``fit_mrcp_batch``, or its parts.
+
+    A whole table is cut down to its features. Other tables are left as they are.
+    """
+    found = [_labels_in(table) for table in tables]
+    tables = tuple(
+        table[list(_FEATURES)] if {*_FEATURES, "method"} <= set(table) else table
+        for table in tables
+    )
+    if not all(any(labels) for labels in found):
+        if any(any(labels) for labels in found):
+            warn(
+                "Only one table is known to hold Bayesian labels, whose change is "
+                "understated here. Label both alike, and give the whole tables."
+            )
+        return list(tables)
+    values = pool(list(zip(*found, strict=True))).values
+    return [
+        table.assign(
+            **{n: values[:, cell, i] for i, n in enumerate(_FEATURES) if n in table}
+        )
+        for cell, table in enumerate(tables)
+    ]
+
+
+def _labels_in(table: "pd.DataFrame") -> list[Label | None]:
+    """Find each row's label in the table's attributes, or else in its own columns."""
+    names = [name for name in _FEATURES if name in table]
+    known = [as_label(*row) for row in json.loads(table.attrs.get(ATTRIBUTE, "[]"))]
+    if known and names:
+        at = [_FEATURES.index(name) for name in names]
+        by_value = {str([own.features[i] for i in at]): own for own in known}
+        rows = table[names].to_numpy(float).tolist()
+        return [
+            by_value.get(str(row)) if np.isfinite(row).any() else None for row in rows
+        ]
+    ends = [[f"{name}_ci_low", f"{name}_ci_high"] for name in TIMES]
+    if not {*_FEATURES, *np.ravel(ends), "method", "p_value"} <= set(table):
+        return []
+    return [
+        as_label(
+            row[list(_FEATURES)],
+            [row[pair] for pair in ends],
+            [(-2.5, -1.0), (-1.0, row["pn_time"]), (-1.0, 1.0)],  # the default bounds
+            0.95,
+            doubts_of(row["p_value"], str(row.get("flags")).split(",")),
+        )
+        if row["method"] == "bayes" and np.isfinite(row["p_value"])
+        else None
+        for _, row in table.iterrows()
+    ]
+
+
+def as_label(
+    features: Sequence[float],
+    intervals: Sequence[Sequence[float]],
+    bounds: Sequence[Sequence[float]],
+    confidence: float,
+    doubts: Sequence[float],
+) -> Label:
+    """Make a label of any sequences."""
+    pairs = (tuple((float(a), float(b)) for a, b in own) for own in (intervals, bounds))
+    return Label(
+        tuple(map(float, features)), next(pairs), next(pairs), confidence, tuple(doubts)
+    )
