@@ -39,7 +39,7 @@ WINDOWS = {
 
 @cache
 def background(kind, band):
-    """Give filtered runs (for PhysioNet, C3 - C4), scaled by their change over 0.3 s."""
+    """Give filtered runs (PhysioNet's C3 - C4), scaled by their change in 0.3 s."""
     if kind == "PhysioNet":
         files = sorted((data_dir() / "eegmmidb").glob("*.edf"))
         pairs = [mne.io.read_raw_edf(f).get_data(["C3..", "C4.."]) for f in files]
@@ -53,7 +53,7 @@ def background(kind, band):
 
 def trials(rng, kind, band, epoch, depth=0.0, drift=0.0):
     """Give Epochs whose average's noise changes by 1 µV RMS in 0.3 s, below 5 Hz."""
-    inside = (LONG > epoch[0] - 1e-6) & (LONG < epoch[1] + 1e-6)
+    inside = np.abs(LONG - np.mean(epoch)) < np.ptp(epoch) / 2 + 1e-6
     runs, size, rows = background(kind, band), inside.sum(), []
     for index in rng.integers(len(runs), size=N_TRIALS):
         start = rng.integers(runs[index].size - size)
