@@ -1,7 +1,7 @@
 """``compare_groups``: the effect of a group, against a control."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,15 @@ from mne_mrcp._utils import (
     listing,
     warn,
 )
-from mne_mrcp.stats._models import Effects, linear_effects, mixed_effects
+from mne_mrcp.stats._covariates import (
+    MAX_SHIFT,
+    category_doubt,
+    indicators,
+    may_be_categories,
+    missing_code_doubt,
+    names_categories,
+)
+from mne_mrcp.stats._models import CONFOUNDED, Effects, linear_effects, mixed_effects
 from mne_mrcp.stats._paired import holm
 from mne_mrcp.stats._residuals import CHECKS
 from mne_mrcp.stats._samples import as_numbers
@@ -45,10 +53,11 @@ class GroupComparison:
         ``p_value``, and ``p_holm``, which allows for all rows. ``effect_size`` is
         Hedges' g. ``n_group`` and ``n_control`` count the people in the model, and
         ``n_missing`` the others of the two groups. ``check`` is ``"ok"``, or says what
-        the residuals put in doubt, or why there is no estimate.
+        the residuals or a covariate put in doubt, or why there is no estimate.
     overall : pandas.DataFrame
         The F-tests of no difference: at each session if there are three groups or more,
-        and over ``"all"`` later sessions if there are several.
+        and over ``"all"`` later sessions if there are several. For ``"between"`` and
+        ``"change"`` the first is Welch's, which allows for unequal variances.
     residuals : pandas.DataFrame
         The ``fitted`` value and the studentized ``residual`` of each person.
     """
@@ -68,6 +77,9 @@ class Cohort:
     sessions: list[Any]
     attended: Array  # (n, k): whether a session was held, with a value or without
     covariates: Array  # (n, any), as numbers
+    doubts: tuple[str, ...] = ()  # of codes for a missing value
+    #: By the doubt that it would raise, the covariates with one taken as categories.
+    recoded: dict[str, Array] = field(default_factory=dict)
 
 
 def compare_groups(
@@ -98,7 +110,9 @@ def compare_groups(
         The sessions in order, the baseline first. It is needed if there are several.
     covariates : str | list of str | None
         Columns to adjust for, of numbers or of categories. One that changes between
-        sessions counts with its baseline value.
+        sessions counts with its baseline value. Numbers are quantities, unless the
+        column has a name such as ``site``. A likely code, such as an age of 999, gets
+        a warning: see :ref:`covariate-codes`.
     model : {"ancova", "mixed", "change", "mixed_change", "between"}
         For randomized groups, ``"ancova"`` regresses each later session on the first,
         and ``"mixed"`` also keeps people who lack a session. For groups that differ
@@ -150,6 +164,9 @@ def compare_groups(
     wide = data.pivot(index="participant", columns="session", values=outcome)
     values = wide.reindex(index=cohort.people, columns=cohort.sessions).to_numpy(float)
     found = compare_cohort(cohort, values, model, confidence)
+    for doubt in (*cohort.doubts, *cohort.recoded):
+        if any(doubt in check for check in found.effects["check"]):
+            warn(f"The covariate {doubt}.")
     if most := found.effects["n_missing"].max():
         warn(
             f"Up to {most} of {len(values)} participants lack a value or a covariate, "
@@ -208,18 +225,26 @@ def gather(
         for i, name in enumerate(names)
     }
     at_start = data[data["session"].to_numpy() == data["group"].map(starts).to_numpy()]
-    columns = [np.empty((len(own), 0))]
+    columns, doubts, recoded = [np.empty((len(own), 0))], [], {}
     for name in covariates:
         cells = by_person[name].first()
         if by_person[name].nunique().max() > 1:  # a later value may hold the effect
             cells = at_start.set_index("participant")[name].reindex(own.index)
-        if pd.api.types.is_numeric_dtype(cells):
-            columns.append(as_numbers(name, cells, 1)[:, None])
-        else:
-            dummies = pd.get_dummies(cells).to_numpy(float)
-            columns.append(np.where(cells.isna().to_numpy()[:, None], np.nan, dummies))
+        cells = cells.infer_objects()
+        if names_categories(name) or not pd.api.types.is_numeric_dtype(cells):
+            columns.append(indicators(cells))
+            continue
+        numbers = as_numbers(name, cells, 1)
+        columns.append(numbers[:, None])
+        if doubt := missing_code_doubt(name, numbers):
+            doubts.append(doubt)
+        elif may_be_categories(numbers):
+            recoded[category_doubt(name)] = indicators(cells)
+    matrix = np.hstack(columns)
+    recoded = {doubt: np.hstack([matrix, more]) for doubt, more in recoded.items()}
+    people = own.index.to_numpy()
     return Cohort(
-        own.index.to_numpy(), names, groups, order, attended, np.hstack(columns)
+        people, names, groups, order, attended, matrix, tuple(doubts), recoded
     )
 
 
@@ -260,6 +285,18 @@ def compare_cohort(
                 for i in np.flatnonzero(np.isfinite(found.residuals))
             ]
     table = pd.DataFrame(effects, columns=list(_EFFECTS))
+    doubted = {doubt: table["estimate"].notna() for doubt in cohort.doubts}
+    for doubt, covariates in cohort.recoded.items():
+        other = replace(cohort, covariates=covariates, doubts=(), recoded={})
+        again = compare_cohort(other, values, model, confidence).effects
+        moves = (again["estimate"] - table["estimate"]).abs() > MAX_SHIFT * again["se"]
+        is_lost = (again["check"] == CONFOUNDED) & table["estimate"].notna()
+        doubted[doubt] = moves | is_lost
+    for doubt, rows in doubted.items():
+        table.loc[rows, "check"] = [
+            doubt if check == "ok" else f"{doubt}; {check}"
+            for check in table["check"][rows]
+        ]
     return GroupComparison(
         effects=table.assign(p_holm=holm(table["p_value"].to_numpy(float))),
         overall=pd.DataFrame(overall, columns=list(_OVERALL)),

@@ -1,5 +1,7 @@
 from ._correlation import CORRELATIONS as CORRELATIONS
 from ._correlation import correlate_pairs as correlate_pairs
+from ._covariates import missing_code_doubt as missing_code_doubt
+from ._covariates import names_categories as names_categories
 from ._groups import MODELS as MODELS
 from ._groups import Cohort as Cohort
 from ._groups import compare_cohort as compare_cohort

@@ -12,7 +12,7 @@ from mne_mrcp.stats._residuals import check_residuals
 _MIN_GROUP = 2  # people, without whom a group has no spread
 _COLLINEAR = 1e-8  # the share of a column that the earlier ones leave unexplained
 _ROUNDING = 1e-20  # of the outcome's mean square: a residual variance that is none
-_CONFOUNDED = "a covariate or the baseline is confounded with the groups"
+CONFOUNDED = "a covariate or the baseline is confounded with the groups"
 
 
 @dataclass
@@ -80,7 +80,7 @@ def linear_effects(
     if len(y) <= len(kept):
         return Effects(model, used, checks={"check": "too few people"})
     if sum(index > others.shape[1] for index in kept) < len(tested):
-        return Effects(model, used, checks={"check": _CONFOUNDED})
+        return Effects(model, used, checks={"check": CONFOUNDED})
     fit = OLS(y, design).fit()
     if fit.scale <= _ROUNDING * np.mean(y**2):
         return Effects(model, used, checks={"check": "the values do not vary"})
@@ -100,7 +100,10 @@ def linear_effects(
             )
             error, df = parts.sum() ** 0.5, min(welch, df)
         found.contrasts[group] = fit.params[column], error, df
-    if len(tested) > 1:
+    if len(tested) > 1 and baseline is None:
+        scores = np.nan_to_num(weights[columns] * fit.resid / np.sqrt(free))
+        found.overall = _welch_test(fit.params[columns], scores, own)
+    elif len(tested) > 1:
         test = fit.f_test(np.eye(len(kept))[-len(tested) :])
         found.overall = float(test.fvalue), test.df_num, test.df_denom
     slopes_p = np.nan
@@ -122,6 +125,28 @@ def linear_effects(
         assumes_equal_variance=baseline is not None,
     )
     return found
+
+
+def _welch_test(
+    contrasts: Array, scores: Array, groups: Array
+) -> tuple[float, float, float] | None:
+    """Test several contrasts at once, where the groups may differ in variance.
+
+    ``scores @ scores.T`` is their HC2 covariance. The Wald statistic is scaled by
+    Johansen's approximation, which with no covariates is Welch's ANOVA.
+    """
+    count, covariance = len(contrasts), scores @ scores.T
+    if np.linalg.cond(covariance) > 1 / _COLLINEAR:  # two groups do not vary
+        return None
+    excess = 0.0
+    for group in np.unique(groups):
+        own = scores[:, groups == group]
+        share = np.linalg.solve(covariance, own @ own.T)
+        traces = np.trace(share @ share) + np.trace(share) ** 2
+        excess += traces / (2 * (own.shape[1] - 1))
+    wald = contrasts @ np.linalg.solve(covariance, contrasts)
+    scale = count + 2 * excess * (count - 1) / (count + 2)
+    return float(wald / scale), count, float(count * (count + 2) / (3 * excess))
 
 
 def mixed_effects(
@@ -155,7 +180,7 @@ def mixed_effects(
     columns += [np.outer(own_groups == group, at[s]) for s, group in cells]
     design = np.stack(columns, axis=-1)
     kept = independent(design[np.isfinite(y)])
-    fit, problem = None, _CONFOUNDED
+    fit, problem = None, CONFOUNDED
     if sum(index >= len(columns) - len(cells) for index in kept) == len(cells):
         design, problem = design[..., kept], "the model could not be fitted"
         fit = fit_mixed(y, design, unstructured(len(sessions)))

@@ -1,13 +1,14 @@
 """The analysis plan: what the settings ask for, in the study's own names."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from mne_mrcp._utils import listing
 from mne_mrcp.labeling._internal import FEATURES
+from mne_mrcp.stats._internal import missing_code_doubt, names_categories
 from mne_mrcp.study._design import Key, natural, resolve, session_order
-from mne_mrcp.study._listed import check_numbers, find_heading, plain
+from mne_mrcp.study._listed import as_numbers, check_numbers, find_heading, plain
 from mne_mrcp.study._measuring import measure_names
 from mne_mrcp.study._profiles import HEALTHY, Profile, groups_of
 from mne_mrcp.study._settings import StudySettings
@@ -149,8 +150,22 @@ def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:
         columns=list(dict.fromkeys([*listed, *scores])),
         changes=changes,
         lrp=lrp,
-        doubts=[doubt] * bool(doubt) + _doubts(profiles, groups, settings),
+        doubts=[
+            *[doubt] * bool(doubt),
+            *_doubts(profiles, groups, settings),
+            *_codes(profiles, dict.fromkeys([*covariates, *listed, *scores])),
+        ],
     )
+
+
+def _codes(profiles: Mapping[Key, Profile], headings: Iterable[str]) -> Iterator[str]:
+    """Name the columns of the statistics that seem to hold a code for a gap."""
+    for heading in headings:
+        numbers = as_numbers(own.cells.get(heading, "") for own in profiles.values())
+        if numbers is None or names_categories(heading):
+            continue
+        if doubt := missing_code_doubt(heading, numbers):
+            yield f"The column {doubt}."
 
 
 def _measures(

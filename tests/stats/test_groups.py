@@ -153,3 +153,34 @@ def test_doubtful_models_say_why(model):
 def test_bad_input(change, options, message):
     with pytest.raises(ValueError, match=message):
         compare_groups(DATA.assign(**change), **OPTIONS | options)
+
+
+@pytest.mark.parametrize("sizes", [(24, 16, 8), (5, 9, 3, 12)])
+def test_the_overall_test_is_welchs_anova(sizes):
+    from statsmodels.stats.oneway import anova_oneway
+
+    groups = np.repeat(range(len(sizes)), sizes)
+    values = np.random.default_rng(0).normal(0, 1 + groups)
+    data = pd.DataFrame({"group": groups, "value": values, "session": "post"})
+    found = compare_groups(data.reset_index(names="participant"), control=0).overall
+    welch = anova_oneway(values, groups, use_var="unequal")
+    assert_allclose(
+        found[["f", "df_effect", "df_error", "p_value"]].iloc[0],
+        [welch.statistic, *welch.df, welch.pvalue],
+    )
+
+
+def test_with_a_covariate_it_holds_its_level_under_unequal_spread(monkeypatch):
+    from mne_mrcp.stats import _models
+
+    monkeypatch.setattr(_models, "check_residuals", lambda *_, **__: {})
+    rng, groups = np.random.default_rng(0), np.repeat(range(3), [24, 16, 8])
+    p_values = []
+    for _ in range(1000):
+        age = rng.normal(0.5 * groups)
+        values = age + rng.normal(0, 1 + (groups == 2))
+        found = _models.linear_effects(
+            "between", values, None, groups, age[:, None], groups
+        )
+        p_values.append(stats.f.sf(*found.overall))
+    assert 0.03 < np.mean(np.array(p_values) < 0.05) < 0.07
