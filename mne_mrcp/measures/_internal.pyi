@@ -4,6 +4,8 @@ from ._backaverage import follow_back_average as follow_back_average
 from ._backaverage_result import NOTICE as NOTICE
 from ._backaverage_result import Traces as Traces
 from ._emg import rectified_emg as rectified_emg
+from ._people import by_person as by_person
+from ._people import is_several as is_several
 from ._reliability import split_half_of_all as split_half_of_all
 from ._signals import check_same_times as check_same_times
 from ._signals import loaded as loaded

@@ -1,6 +1,7 @@
 """``measure_mrcp``: amplitudes, areas and the like, as a long table."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -16,6 +17,7 @@ from mne_mrcp._utils import (
     warn,
 )
 from mne_mrcp.measures._erd import Desynchronization
+from mne_mrcp.measures._people import is_several, recordings_of
 from mne_mrcp.measures._scores import Score, laterality_scores, waveform_scores
 from mne_mrcp.measures._signals import (
     loaded,
@@ -51,7 +53,7 @@ def measure_mrcp(
     erd_reference: Window = _ERD_REFERENCE,
     correct_eyes: bool = True,
 ) -> "pd.DataFrame":
-    """Measure mean amplitudes, areas, the peak and the rebound at some channels.
+    """Measure mean amplitudes, areas, slopes, peak and rebound at some channels.
 
     :ref:`window-measures` defines each measure. No window is ever shortened. If the
     data lacks part of a standard one, its measures are NaN, with a ``note`` and, if it
@@ -59,8 +61,10 @@ def measure_mrcp(
 
     Parameters
     ----------
-    inst : mne.Epochs | mne.Evoked
-        Trials of any length, or their average. It is not changed.
+    inst : mne.Epochs | mne.Evoked | list | dict
+        Trials of any length, or their average. It is not changed. Several people are
+        a list of these, or a dict by person. Conditions are a dict of such lists or
+        dicts: ``{"free": [...], "cued": [...]}``.
     picks : str | list | dict | None
         The channels. A list within the list is a group, whose mean is measured, and a
         dict names groups: ``{"central": ["C3", "Cz", "C4"]}``. None takes each good
@@ -82,9 +86,10 @@ def measure_mrcp(
         A period whose mean is first subtracted. None takes the data as it is.
     by_trial : bool
         Give a row for each trial, channel and measure, in place of the average's.
-    unfiltered : mne.Epochs | None
+    unfiltered : mne.Epochs | list | dict | None
         The same trials without a low-pass, which adds ``mu_erd`` and ``beta_erd``.
-        They are matched by their events, and there may be more of them.
+        They are matched by their events, and there may be more of them. For several
+        people, they are arranged as ``inst`` is.
     bands : dict | None
         The bands in Hz, by name. None is ``mu`` (8 to 12) and ``beta`` (13 to 30).
     erd_window, erd_reference : (float, float)
@@ -102,6 +107,9 @@ def measure_mrcp(
         With ``by_trial`` they are ``trial`` (as in ``epochs.selection``),
         ``condition``, the epochs' metadata, ``channel``, ``measure``, ``value`` and
         ``unit``. A measure's mean over trials is then its value in the average.
+        Several people add ``participant``, which for a list is the position from 0,
+        and conditions add ``condition``. A trial's own column of either name then
+        starts with ``trial_``.
 
     See Also
     --------
@@ -122,21 +130,47 @@ def measure_mrcp(
     import pandas as pd
 
     check_type("by_trial", by_trial, bool, "True or False")
-    inst = loaded(inst, correct_eyes=correct_eyes)
-    if by_trial and not isinstance(inst, mne.BaseEpochs):
-        raise TypeError("An Evoked has no single trials. For by_trial, give Epochs.")
-    scores = score_sites(
-        inst,
-        picks,
+    measure = partial(
+        _measure_one,
+        picks=picks,
+        by_trial=by_trial,
+        correct_eyes=correct_eyes,
         windows=windows,
         cues=cues,
         laterality=laterality,
         baseline=baseline,
-        unfiltered=unfiltered,
         bands=bands,
         erd_window=erd_window,
         erd_reference=erd_reference,
     )
+    if not is_several(inst):
+        return measure(inst, unfiltered=unfiltered)
+    recordings, tables = recordings_of(inst, "inst"), []
+    others = [] if unfiltered is None else recordings_of(unfiltered, "unfiltered")
+    for keys, own in recordings:
+        other = next((x for their_keys, x in others if their_keys == keys), None)
+        who = ", ".join(f"{name} {key!r}" for name, key in keys.items())
+        if others and other is None:
+            raise ValueError(f"unfiltered lacks {who}. Arrange it as inst is.")
+        try:
+            table = measure(own, unfiltered=other)
+        except (ValueError, TypeError) as error:
+            error.add_note(f"This concerns {who}.")
+            raise
+        table = table.rename(columns={name: f"trial_{name}" for name in keys})
+        tables.append(pd.DataFrame([keys] * len(table)).join(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _measure_one(
+    inst: Any, *, picks: Any, by_trial: bool, correct_eyes: bool, **options: Any
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    inst = loaded(inst, correct_eyes=correct_eyes)
+    if by_trial and not isinstance(inst, mne.BaseEpochs):
+        raise TypeError("An Evoked has no single trials. For by_trial, give Epochs.")
+    scores = score_sites(inst, picks, **options)
     # Of a whole cap, the channels beside the eyes always could be explained by them.
     signals = {
         site.name: site.weights()

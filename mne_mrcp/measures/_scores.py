@@ -85,6 +85,7 @@ def waveform_scores(
         if (span := span_of(times, window)) is None:
             yield Score(f"{name}_mean", unit, window)
             yield Score(f"{name}_area", f"{unit}*s", window)
+            yield Score(f"{name}_slope", f"{unit}/s", window)
             continue
         part, used = trials[:, span], _ends(times, span)
         yield _linear(f"{name}_mean", unit, used, part.mean(axis=1))
@@ -94,6 +95,9 @@ def waveform_scores(
             used,
             np.asarray(np.trapezoid(part, times[span])),
         )
+        if (lags := times[span] - times[span].mean()).size > 1:
+            slopes = part @ lags / (lags @ lags)  # by least squares
+            yield _linear(f"{name}_slope", f"{unit}/s", used, slopes)
     if not windows.at_movement:
         return
     late_start = windows.named["late"][0]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mne_mrcp._utils import Array, check_number
 from mne_mrcp.stats._samples import Z_95, align, complete_rows, side_by_side, t_test
+from mne_mrcp.stats._tables import single_outcomes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,6 +88,8 @@ def bland_altman(
     first, second : array-like, shape (n_participants,)
         The two measurements. Two pandas Series are paired by their index. A pair
         with a NaN is left out and counted, with a warning.
+        Long tables of one measure, such as those of
+        :func:`~mne_mrcp.measures.measure_mrcp`, are paired by ``participant``.
     confidence : float
         The level of the bias's interval. The limits of agreement are always 95 %.
 
@@ -106,7 +109,7 @@ def bland_altman(
     -0.50 ± 2.53
     """
     check_number("confidence", confidence, above=0, below=1)
-    given = side_by_side(*align(first, second))
+    given = side_by_side(*align(*single_outcomes(first, second)))
     pairs = complete_rows(given)
     test, differences = t_test(pairs, confidence), pairs[:, 1] - pairs[:, 0]
     reach = Z_95 * test.sd

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mne_mrcp._utils import Array, check_number, check_option
 from mne_mrcp.stats._samples import align, complete_rows, side_by_side
+from mne_mrcp.stats._tables import single_outcomes
 
 CORRELATIONS = ("pearson", "spearman")
 _ROUNDING = 1e-12  # of a variable's size: a spread that is none
@@ -49,7 +50,8 @@ def correlate(
     ----------
     first, second : array-like, shape (n_participants,)
         The values. Two pandas Series are paired by their index. A pair with a NaN is
-        left out, with a warning.
+        left out, with a warning. Long tables of one measure, such as those of
+        :func:`~mne_mrcp.measures.measure_mrcp`, are paired by ``participant``.
     method : {"pearson", "spearman"}
         The correlation of the values, or of their ranks.
     groups : array-like | None
@@ -77,7 +79,7 @@ def correlate(
 
     check_option("method", method, CORRELATIONS)
     check_number("confidence", confidence, above=0, below=1)
-    first, second = align(first, second)
+    first, second = align(*single_outcomes(first, second))
     pairs, codes = side_by_side(first, second), None
     if groups is not None:
         if isinstance(groups, pd.Series) and isinstance(first, pd.Series):

@@ -27,6 +27,7 @@ from mne_mrcp.stats._models import CONFOUNDED, Effects, linear_effects, mixed_ef
 from mne_mrcp.stats._paired import holm
 from mne_mrcp.stats._residuals import CHECKS
 from mne_mrcp.stats._samples import as_numbers
+from mne_mrcp.stats._tables import SHRUNK, has_shrunk_onsets, is_long, rows_of_outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +78,7 @@ class Cohort:
     sessions: list[Any]
     attended: Array  # (n, k): whether a session was held, with a value or without
     covariates: Array  # (n, any), as numbers
-    doubts: tuple[str, ...] = ()  # of codes for a missing value
+    doubts: tuple[str, ...] = ()  # that go into the check of every effect
     #: By the doubt that it would raise, the covariates with one taken as categories.
     recoded: dict[str, Array] = field(default_factory=dict)
 
@@ -101,9 +102,12 @@ def compare_groups(
     ----------
     data : pandas.DataFrame
         A row for each ``participant`` and ``session``, with those columns, ``group``,
-        the outcome and any covariates. A missing value is NaN, or has no row.
+        the outcome and any covariates. A missing value is NaN, or has no row. It may
+        be a long table, such as that of :func:`~mne_mrcp.measures.measure_mrcp` with a
+        column ``group``, or a study's ``features`` or ``measures``.
     outcome : str
-        The outcome's column.
+        The outcome's column. In a long table it may name a feature or measure, such as
+        ``"late_mean"`` or, if there are several channels, ``"late_mean at Cz"``.
     control : str
         The group that is subtracted.
     sessions : list | None
@@ -156,6 +160,10 @@ def compare_groups(
     check_option("model", model, MODELS)
     check_number("confidence", confidence, above=0, below=1)
     names = check_names("covariates", covariates)
+    is_shrunk = False
+    if is_long(data) and (outcome == "value" or outcome not in data):
+        data, outcome = rows_of_outcome(data, outcome), "value"
+        is_shrunk = has_shrunk_onsets(data.dropna(subset=outcome))
     for name in ("participant", "session", "group", outcome, *names):
         if name not in data:
             raise ValueError(f"data has no column {name!r}, but {listing(data)}.")
@@ -163,10 +171,11 @@ def compare_groups(
     cohort = gather(data, control, sessions, names)
     wide = data.pivot(index="participant", columns="session", values=outcome)
     values = wide.reindex(index=cohort.people, columns=cohort.sessions).to_numpy(float)
-    found = compare_cohort(cohort, values, model, confidence)
-    for doubt in (*cohort.doubts, *cohort.recoded):
+    doubts = (*cohort.doubts, *[SHRUNK] * is_shrunk)
+    found = compare_cohort(replace(cohort, doubts=doubts), values, model, confidence)
+    for doubt in (*doubts, *cohort.recoded):
         if any(doubt in check for check in found.effects["check"]):
-            warn(f"The covariate {doubt}.")
+            warn(f"{doubt}.")
     if most := found.effects["n_missing"].max():
         warn(
             f"Up to {most} of {len(values)} participants lack a value or a covariate, "

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mne_mrcp._utils import check_number, check_option
 from mne_mrcp.stats._samples import Z_95, as_numbers, complete_rows
+from mne_mrcp.stats._tables import repeated_outcome
 
 _ROUNDING = 1e-24  # of the squared range: a variance that is none
 
@@ -48,7 +49,8 @@ def icc(values: ArrayLike, *, kind: str = "agreement", confidence: float = 0.95)
     ----------
     values : array-like, shape (n_participants, n_sessions)
         One feature, measured twice or more. A participant with a NaN is left out and
-        counted, with a warning.
+        counted, with a warning. It may be a long table of one measure, such as that of
+        :func:`~mne_mrcp.measures.measure_mrcp`, with several sessions or conditions.
     kind : {"agreement", "consistency"}
         ``"agreement"`` is ICC(A,1), also called ICC(2,1): a shift between sessions
         counts as error, as it should for test and retest. ``"consistency"`` is
@@ -75,7 +77,7 @@ def icc(values: ArrayLike, *, kind: str = "agreement", confidence: float = 0.95)
 
     check_option("kind", kind, ["agreement", "consistency"])
     tail = (1 + check_number("confidence", confidence, above=0, below=1)) / 2
-    given = as_numbers("values", values, 2)
+    given = as_numbers("values", repeated_outcome(values), 2)
     if given.shape[1] < 2:
         raise ValueError("values needs a column for each of two sessions or more.")
     table = complete_rows(given)

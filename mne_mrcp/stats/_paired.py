@@ -6,6 +6,7 @@ import numpy as np
 
 from mne_mrcp._utils import Array, check_number, check_option, listing, warn
 from mne_mrcp.stats._samples import align, side_by_side, t_test
+from mne_mrcp.stats._tables import wide_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +60,7 @@ def compare_paired(
     """
     import pandas as pd
 
+    first, second = wide_tables(first, second)
     check_option("test", test, TESTS)
     check_number("confidence", confidence, above=0, below=1)
     if isinstance(first, pd.Series) and isinstance(second, pd.Series):

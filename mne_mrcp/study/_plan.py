@@ -63,8 +63,9 @@ class Plan:
 
 
 def outcome_name(measure: str, site: str) -> str:
-    """Name a measure at a site."""
-    return measure if site == LABELLED else f"{measure} at {site}"
+    """Name a measure at a site. The slope of a window "bp1" is not the feature."""
+    is_plain = site == LABELLED and measure not in FEATURES
+    return measure if is_plain else f"{measure} at {site}"
 
 
 def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:

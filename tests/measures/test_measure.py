@@ -35,8 +35,11 @@ def test_closed_forms():
     late_area = -0.55 * (2.7 + 8.2) / 2 - 0.1 * 8.0
     found = values(table)
     assert found.pop("late_mean") == pytest.approx(late_area / 0.65, rel=0.002)
+    assert -10 < found.pop("late_slope") < -9
     assert found == pytest.approx(
         {
+            "early_slope": -2,
+            "post_slope": 4,
             "early_mean": -1.35,
             "early_area": -1.35 * 1.35,
             "late_area": late_area,
@@ -89,7 +92,7 @@ def test_error_matches_the_spread_of_repeats(count):
     repeats = mne.EpochsArray(data, mne.create_info(300, 40, "eeg"), tmin=-2)
     groups = measure_mrcp(repeats).groupby("measure")
     ratios = groups.sme.apply(lambda x: np.mean(x**2) ** 0.5) / groups.value.std()
-    assert ratios.tolist() == pytest.approx([1] * 10, abs=0.15)
+    assert ratios.tolist() == pytest.approx([1] * 13, abs=0.15)
     assert ratios.mean() == pytest.approx(1, abs=0.06)
 
 
@@ -121,7 +124,8 @@ def test_no_window_is_shortened():
     short = make().crop(-1, 0.2)
     with pytest.warns(RuntimeWarning, match=r"early_mean \(-2 to -0.65 s\)"):
         table = measure_mrcp(short, "C3")
-    lost = ["early_mean", "early_area", "post_mean", "post_area", "rebound_rate"]
+    lost = [f"{w}_{m}" for w in ("early", "post") for m in ("mean", "area", "slope")]
+    lost.append("rebound_rate")
     assert table.measure[table.value.isna()].tolist() == lost
     assert table.measure[table.note != ""].tolist() == lost
     assert values(table)["late_area"] == values(measure_mrcp(make()))["late_area"]
@@ -239,3 +243,44 @@ def test_reliability_of_one_person():
         estimate_reliability(epochs, precision=0.5)
     with pytest.raises(ValueError, match="'late_mean'"):
         estimate_reliability(epochs, measure="late")
+
+
+def test_slopes_and_their_error_are_those_of_polyfit():
+    epochs = make(12, noise=3)
+    part = epochs.copy().crop(-0.65, 0)
+    slopes = np.polyfit(part.times, 1e6 * part.get_data("C3")[:, 0].T, 1)[0]
+    row = measure_mrcp(epochs, "C3").set_index("measure").loc["late_slope"]
+    assert (row.value, row.sme) == pytest.approx(
+        (slopes.mean(), slopes.std(ddof=1) / 12**0.5)
+    )
+    assert row.unit == "uV/s"
+    trials = measure_mrcp(epochs, "C3", by_trial=True).query("measure == 'late_slope'")
+    assert trials.value.tolist() == pytest.approx(slopes)
+
+
+def test_several_people_and_conditions():
+    one, two = make(3, 1), make(4, 1, seed=1, size=2)
+    table = measure_mrcp({"z": one, "a": two}, "Cz")
+    assert table.participant.unique().tolist() == ["z", "a"]
+    pd.testing.assert_frame_equal(
+        table.query("participant == 'a'").iloc[:, 1:].reset_index(drop=True),
+        measure_mrcp(two, "Cz"),
+    )
+    trials = measure_mrcp({"free": [one, two], "cued": [two, one]}, "Cz", by_trial=True)
+    counts = trials.groupby(["condition", "participant"], sort=False).trial.nunique()
+    assert [*counts.items()] == [
+        (("free", 0), 3),
+        (("free", 1), 4),
+        (("cued", 0), 4),
+        (("cued", 1), 3),
+    ]
+    assert set(trials.trial_condition) == {"1"}
+    for data, options, words in (
+        ({"free": [one, two], "cued": [one]}, {}, "dict by person"),
+        ([[one], [two]], {}, "must be a dict"),
+        ([], {}, "empty"),
+        ([one, two], {"unfiltered": [one]}, "lacks participant 1"),
+        ({"a": one, "b": two.copy().pick("C3")}, {}, "participant 'b'"),
+    ):
+        with pytest.raises((ValueError, TypeError), match=words):
+            measure_mrcp(data, "Cz", **options)
