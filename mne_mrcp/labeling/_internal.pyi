@@ -17,6 +17,7 @@ from ._manual import write_manual_labels as write_manual_labels
 from ._matched import N_DRAWS as N_DRAWS
 from ._matched import p_value as p_value
 from ._matched import unit_rows as unit_rows
+from ._result import averaged_over as averaged_over
 from ._settings import LOW_PASS as LOW_PASS
 from ._settings import METHODS as METHODS
 from ._settings import Settings as Settings

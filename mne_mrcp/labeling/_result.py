@@ -21,6 +21,11 @@ if TYPE_CHECKING:
     from mne_mrcp.viz import ReviewWindow
 
 
+def averaged_over(comment: str | None) -> str:
+    """Say what ``nave`` counts, by the comment that ``mne.grand_average`` writes."""
+    return "people" if "grand average" in (comment or "").lower() else "trials"
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MRCPFit:
     """The labels of one MRCP. It is made by :func:`fit_mrcp`, and cannot be changed.
@@ -65,7 +70,8 @@ class MRCPFit:
     unit : str
         ``"V"``, or ``"V/m^2"`` for CSD, and ``"T"`` or ``"T/m"`` for MEG.
     n_trials : int
-        The number of trials, or an Evoked's ``nave``.
+        The number of trials, or an Evoked's ``nave``. That counts people if the comment
+        has "grand average", as from :func:`mne.grand_average`.
     comment : str
         An Evoked's comment, or the conditions of Epochs.
     times, data, model : array, shape (n_times,)
@@ -246,10 +252,13 @@ class MRCPFit:
         """Name the channels and their derivation."""
         return ", ".join(filter(None, [" + ".join(self.ch_names), self.derivation]))
 
+    def _count(self) -> str:
+        """Say how many were averaged, as the end of a title."""
+        return f", {self.n_trials} {averaged_over(self.comment)}" * (self.n_trials > 1)
+
     def _summary(self) -> tuple[str, list[list[str]], list[str]]:
         """Give the title, the cells of the table and the notes under it."""
-        trials = f", {self.n_trials} trials" if self.n_trials > 1 else ""
-        title = f"MRCP at {self._source()} ({self.method}{trials})"
+        title = f"MRCP at {self._source()} ({self.method}{self._count()})"
         if ", " in self.comment:  # several conditions were pooled
             title += f": {self.comment}"
         cells = []

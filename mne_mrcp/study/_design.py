@@ -93,6 +93,20 @@ def session_order(
     return sorted(found, key=lambda name: (_stage(name), natural(name)))
 
 
+def condition_order(conditions: set[str], settings: StudySettings) -> list[str]:
+    """Put conditions in the order of [input] conditions and [onsets] events."""
+    tasks = [_folded(name, "task-") for name in settings["input"]["conditions"]]
+    events = list(settings["onsets"]["events"])
+
+    def order(name: str) -> tuple[object, ...]:
+        event = next((e for e in events if e == name or name.endswith(f"/{e}")), "")
+        task = name.removesuffix(event).removesuffix("/")
+        plain = _folded(task, "task-")
+        return [*tasks, plain].index(plain), natural(task), [*events, ""].index(event)
+
+    return sorted(conditions, key=order)
+
+
 def _stage(name: str) -> int:
     words = re.findall("[a-z]+", name.lower())
     return next((_STAGE_OF[word] for word in words if word in _STAGE_OF), 1)

@@ -2,12 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-import mne
 import numpy as np
 import pandas as pd
 
 from mne_mrcp._utils import Array, check_option, listing
-from mne_mrcp.study._design import natural
+from mne_mrcp.study._design import condition_order
 from mne_mrcp.study._group import Comparison, agreement_of
 from mne_mrcp.study._measuring import MAPPED
 from mne_mrcp.study._outcomes import Outcome
@@ -23,15 +22,13 @@ from mne_mrcp.viz._internal import (
     plot_pairs,
     plot_residuals,
     plot_scatters,
-    scalp_layout,
+    shared_layout,
 )
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mne_mrcp.study._result import Study
-
-_MIN_SHARE = 0.5  # of a map's people, who must have an electrode for it to be drawn
 
 
 def averages(
@@ -47,56 +44,91 @@ def averages(
     waves = study._waves[site]
     keys = [own.key for own in (study._recordings if site == LABELLED else waves)]
     groups = study._groups if by_group else {"": [key.participant for key in keys]}
+    conditions = condition_order({key.condition for key in keys}, study._settings)
+    sessions = study._plan.sessions
+    by_session = {
+        (name, condition): {session: (session, condition) for session in sessions}
+        for condition in conditions
+        for name in groups
+    }
+    by_condition = {
+        (name, session * (len(sessions) > 1)): {c: (session, c) for c in conditions}
+        for session in sessions
+        for name in groups
+    }
+    # One Axes for each condition, as released versions took, still draws them apart.
+    given = 0 if style.get("axes") is None else np.size(style["axes"])
+    is_apart = len(conditions) < 2 or given == len(by_session) != len(by_condition)
     panels = {}
-    for condition in sorted({key.condition for key in keys}, key=natural):
-        for name, people in groups.items():
-            own = [
-                w for w in waves if w.key.condition == condition and w.key[0] in people
-            ]
-            parts = (name, condition, site * (site not in (LABELLED, condition)))
-            panels[", ".join(filter(None, parts))] = {
-                session: on_one_grid(found)
-                if (found := [w for w in own if w.key[1] == session])
-                else None
-                for session in study._plan.sessions
-            }
+    for (name, level), lines in (by_session if is_apart else by_condition).items():
+        own = [w for w in waves if w.key.participant in groups[name]]
+        parts = (name, level, site * (site not in (LABELLED, level)))
+        panels[", ".join(filter(None, parts))] = {
+            label: on_one_grid(found)
+            if (found := [w for w in own if w.key[1:] == cell])
+            else None
+            for label, cell in lines.items()
+        }
     if not panels:
         raise ValueError(f"No recording has an average at {site!r}. See measures.tsv.")
     return plot_grand_averages(panels, show=show, **style)
 
 
 def topographies(
-    study: "Study", measure: str, condition: str, *, show: bool | None
+    study: "Study", measure: str, condition: str | None, *, show: bool | None
 ) -> "Figure | None":
-    """Map a mean amplitude for each group and session, if the electrodes allow."""
+    """Map a mean amplitude and its differences, if the electrodes allow.
+
+    The columns are the sessions of a condition or, with None, the conditions.
+    """
     check_option("measure", measure, MAPPED)
+    sessions = study._plan.sessions
+    if condition is None:
+        found = {item.key.condition for item in study._recordings}
+        conditions = condition_order(found, study._settings)
+        cells = {
+            (session * (len(sessions) > 1), name): (session, name)
+            for session in sessions
+            for name in conditions
+        }
+    else:
+        cells = {("", session): (session, condition) for session in sessions}
     tables = {}
-    for name, people in study._groups.items():
-        for session in study._plan.sessions:
-            maps = [
-                _mirrored(item, MAPPED.index(measure))
+    for group, people in study._groups.items():
+        for (row, column), cell in cells.items():
+            own = {
+                item.key.participant: _mirrored(item, MAPPED.index(measure))
                 for item in study._recordings
-                if item.key[1:] == (session, condition) and item.key[0] in people
+                if item.key[1:] == cell and item.key[0] in people
                 if item.measured_in and item.measured.maps and item.profile.side != ""
-            ]
-            if maps:
-                tables[name, session] = pd.DataFrame(maps, dtype=float)
-    shared = [own.columns[own.notna().mean() > _MIN_SHARE] for own in tables.values()]
-    names = sorted(set.intersection(*map(set, shared))) if shared else []
-    if not names:
+            }
+            if own:
+                table = pd.DataFrame([*own.values()], [*own], dtype=float)
+                tables[group, row, column] = table
+    if (layout := shared_layout(tables.values(), study._places)) is None:
         return None
-    info = mne.create_info(names, 1.0, "eeg")
-    for channel in info["chs"]:
-        channel["loc"][:3] = study._places.get(channel["ch_name"], np.nan)
-    if (layout := scalp_layout(info, names)) is None:
-        return None
-    means = {
-        cell: own[layout.ch_names].mean().to_numpy() for cell, own in tables.items()
-    }
+    tables = {cell: own[layout.ch_names] for cell, own in tables.items()}
+    means = {cell: own.mean().to_numpy() for cell, own in tables.items()}
+    first, control = next(iter(cells))[1], next(iter(study._groups))
+    differences = {}
+    for (group, row, column), table in tables.items():
+        if column != first and (group, row, first) in tables:
+            change = (table - tables[group, row, first]).mean()  # within people
+            if change.notna().all():
+                differences[group, row, f"{column} − {first}"] = change.to_numpy()
+    within = means | differences
+    for (group, row, column), values in within.items():
+        if group != control and (control, row, column) in within:
+            cell_of_effect = f"{group} − {control}", row, column
+            differences[cell_of_effect] = values - within[control, row, column]
+    maps, contrasts = (
+        {(", ".join(filter(None, key[:2])), key[2]): x for key, x in part.items()}
+        for part in (means, differences)
+    )
     is_mirrored = any(item.profile.side for item in study._recordings)
     note = "\nLeft is contralateral to the moving limb" * is_mirrored
     title = ", ".join(filter(None, (measure, condition))) + note
-    return plot_map_grid(layout, means, title, show=show)
+    return plot_map_grid(layout, maps, contrasts, title, show=show)
 
 
 def _mirrored(item: Recording, index: int) -> dict[str, float | None]:

@@ -113,7 +113,10 @@ def _averages(study: Study) -> Iterable[str]:
 
 
 def _topographies(study: Study) -> Iterable[str]:
-    for condition in study.flow["condition"].unique()[:_MAX_EXTRAS]:
+    shown: list[str | None] = [None] * study._has_conditions
+    if len(study._plan.sessions) > 1 or not shown:
+        shown.extend(study.flow["condition"].unique()[:_MAX_EXTRAS])
+    for condition in shown:
         for measure in MAPPED:
             if figure := _figures.topographies(study, measure, condition, show=None):
                 yield html.image(as_png(figure), f"Topography of {measure}")

@@ -25,7 +25,7 @@ from mne_mrcp.viz._internal import as_png
 _MAX_FIGURES = 6  # of one kind
 _FAMILIES = {
     "primary": "Primary outcome",
-    "main": "Outcomes",
+    "main": "Outcomes (exploratory, as none is primary)",
     "secondary": "Secondary outcomes",
     "exploratory": "Exploratory outcomes",
 }
@@ -80,13 +80,13 @@ def _by_family(
 
 
 def leading(study: Study) -> list[tuple[str, str]]:
-    """Give the outcomes to draw, with their conditions: primary, or the clearest."""
+    """Give the outcomes to draw, with their conditions: primary, or else the first."""
     rows = study.effects if study._plan.has_groups else study.changes
     rows = rows[rows["p_value"].notna() & (rows["family"] != "exploratory")]
     if study._plan.primary:
         rows = rows[rows["family"] == "primary"]
     else:
-        rows = rows.sort_values("p_value", kind="stable")[: int(study._plan.has_groups)]
+        rows = rows[: int(study._plan.has_groups)]
     if "factor" in rows:
         rows = rows[rows["factor"] == "session"].rename(columns={"within": "condition"})
     return list(dict.fromkeys(zip(rows["feature"], rows["condition"], strict=True)))[
@@ -248,7 +248,6 @@ def correlations(study: Study) -> Iterator[str]:
     yield from _by_family(rows, lambda own: _table(own, names, cells))
     chosen = rows[(rows["family"] == "primary") | (rows["p_holm"] < ALPHA)]
     chosen = chosen if len(chosen) else rows
-    chosen = chosen.sort_values(["family", "p_value"], kind="stable")
     yield image(
         as_png(_figures.scatter(study, chosen[:_MAX_FIGURES], show=None)),
         "Outcomes against scores",

@@ -234,9 +234,11 @@ class Study:
         axes: Any = None,
         show: bool = True,
     ) -> "Figure":
-        """Plot the grand average of each session, by condition and group.
+        """Plot the grand average of each session, or of each condition, by group.
 
-        Each participant counts once, and excluded fits are left out.
+        Several conditions share a panel for each session, in the order of ``[input]
+        conditions`` or ``[onsets] events``. Each participant counts once, and excluded
+        fits are left out.
 
         Parameters
         ----------
@@ -305,7 +307,7 @@ class Study:
         condition: str | None = None,
         show: bool = True,
     ) -> "Figure":
-        """Map a mean amplitude for each group and session.
+        """Map a mean amplitude for each group and session, and their differences.
 
         In a study with sides, the left of each map is contralateral to the movement.
 
@@ -314,7 +316,8 @@ class Study:
         measure : {"late_mean", "early_mean"}
             The window.
         condition : str | None
-            The condition. It is needed if there are several.
+            The condition whose sessions are compared. If there are several, None
+            compares the conditions at each session.
         show : bool
             Whether to show the figure, where there is a display.
 
@@ -323,7 +326,8 @@ class Study:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        condition = _figures.choose(self, "pn_amplitude", condition).condition
+        if condition is not None or not self._has_conditions:
+            condition = _figures.choose(self, "pn_amplitude", condition).condition
         if (fig := _figures.topographies(self, measure, condition, show=show)) is None:
             raise ValueError(
                 "A map needs four electrodes or more whose places are known, off one "

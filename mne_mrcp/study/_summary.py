@@ -28,7 +28,7 @@ class Finding(NamedTuple):
 
 
 def findings(study: "Study") -> list[Finding]:
-    """Give the primary result, and then what else was significant."""
+    """Give the primary or the first result, and then what else was significant."""
     plan = study._plan
     table = study.effects if plan.has_groups else study.changes
     found = []
@@ -49,27 +49,22 @@ def findings(study: "Study") -> list[Finding]:
     family = "secondary" if plan.primary else "main"
     rows = table[table["family"] == family]
     if len(rows) and (plan.primary or plan.has_groups):
-        what = (
-            "Secondary outcomes"
-            if plan.primary
-            else "Group effects (no outcome is primary)"
-        )
-        heading = f"{what}, Holm-corrected across {rows['p_value'].count()} contrasts:"
+        how = f"Holm-corrected across {rows['p_value'].count()} contrasts"
+        heading = f"Secondary outcomes, {how}:"
+        if not plan.primary:
+            is_first = rows["feature"] == rows["feature"].iloc[0]
+            lines = [_line(study, row, True) for row in rows[is_first].itertuples()]
+            lead = f"{_EXPLORATORY} The first outcome, in a fixed order, {how}:"
+            found.append(Finding(lead, _cut(lines)))
+            heading, rows = "Other outcomes, and overall tests:", rows[~is_first]
         lines = [
             _line(study, row, True) for row in rows[rows["p_holm"] < ALPHA].itertuples()
         ]
-        if not lines:
-            nearest = rows.sort_values("p_value", kind="stable")[:1]
-            lines = ["None is significant."] * int(nearest["p_value"].count())
-            lines += [_line(study, row, True) for row in nearest.itertuples()] * (
-                not plan.primary
-            )
-        found.append(
-            Finding(
-                heading,
-                _cut([*lines, *_overall(study, family)]) or ["None could be tested."],
-            )
-        )
+        lines += _overall(study, family)
+        if lines or len(rows):
+            is_tested = rows["p_value"].count()
+            none = "None is significant." if is_tested else "None could be tested."
+            found.append(Finding(heading, _cut(lines) or [none]))
     elif plan.has_groups and not len(table):
         found.append(Finding("No condition has the control and another group.", []))
     elif len(rows):
@@ -77,6 +72,7 @@ def findings(study: "Study") -> list[Finding]:
     return found
 
 
+_EXPLORATORY = "No outcome is primary, so all results are exploratory."
 _NO_PRIMARY = "It has no contrast. Check primary_session and primary_condition."
 
 
@@ -158,11 +154,8 @@ def _jackknife(study: "Study") -> Iterator[str]:
 def _by_comparison(study: "Study", rows: pd.DataFrame) -> Iterator[Finding]:
     """Give the significant changes of a study with no groups and no primary outcome."""
     parts = rows.groupby(["factor", "within", "first", "second"], sort=False)
-    if len(parts) > 1:
-        yield Finding(
-            f"Holm's correction covers all {rows['p_value'].count()} contrasts below.",
-            [],
-        )
+    covers = f" Holm's correction covers all {rows['p_value'].count()} contrasts below."
+    yield Finding(_EXPLORATORY + covers * (len(parts) > 1), [])
     for _, part in list(parts)[: 2 * _MAX_ROWS]:
         first, found = part.iloc[0], part[part["p_holm"] < ALPHA]
         where = f" ({first['within']})" * bool(first["within"])

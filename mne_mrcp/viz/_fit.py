@@ -70,8 +70,7 @@ def plot_fit(
             markersize=9,
             label=label.replace("-", "−"),
         )
-    title = literal(fit._source())
-    title += f", {fit.n_trials} trials" if fit.n_trials > 1 else ""
+    title = literal(fit._source()) + fit._count()
     # The flags take the right half of the line.
     title = textwrap.fill(title, 38 if fit.flags else 76)
     ax.set_title(title, loc="left", fontsize="medium")

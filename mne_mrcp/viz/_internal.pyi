@@ -23,6 +23,7 @@ from ._study import plot_grand_averages as plot_grand_averages
 from ._study import plot_pairs as plot_pairs
 from ._topography import plot_maps as plot_maps
 from ._topography import scalp_layout as scalp_layout
+from ._topography import shared_layout as shared_layout
 from ._trial import ScatterPanel as ScatterPanel
 from ._trial import plot_courses as plot_courses
 from ._trial import plot_map_grid as plot_map_grid

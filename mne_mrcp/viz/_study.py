@@ -76,7 +76,7 @@ def plot_grand_averages(
     error_band: bool = True,
     axes: Any = None,
 ) -> "Figure":
-    """Plot a mean and its standard error of each session's waves, by panel."""
+    """Plot a mean and its standard error of each named set of waves, by panel."""
     shown = list(groups)[:_MAX_PANELS]
     columns = min(len(shown), 2)
     rows = -(-len(shown) // columns)
@@ -96,10 +96,10 @@ def plot_grand_averages(
         fig = figure_and_axes(panels[0], (0, 0))[0]
     if len(shown) < len(groups):
         fig.suptitle(f"The first {len(shown)} of {len(groups)} panels")
-    for ax, condition in zip(panels, shown, strict=True):
+    for ax, title in zip(panels, shown, strict=True):
         ax.axvline(0, color="0.75", linewidth=0.8, zorder=0)
         lines, names = [], []
-        for index, (session, found) in enumerate(groups[condition].items()):
+        for index, (name, found) in enumerate(groups[title].items()):
             if found is None:
                 continue
             (times, waves), color = found, COLORS[index % len(COLORS)]
@@ -107,7 +107,7 @@ def plot_grand_averages(
             lines.append(
                 draw_wave(ax, times, mean, error if error_band else None, color=color)
             )
-            names.append(f"{literal(session[:40])} (n = {len(waves)})".strip())
+            names.append(f"{literal(name[:40])} (n = {len(waves)})".strip())
         if lines:
             ax.legend(
                 lines,
@@ -115,7 +115,7 @@ def plot_grand_averages(
                 frameon=False,
                 title="Mean" + " ± standard error" * error_band,
             )
-        ax.set_title(literal(condition[:60]), loc="left", fontsize="medium")
+        ax.set_title(literal(title[:60]), loc="left", fontsize="medium")
         ax.set(xlabel="Time from movement onset (s)", ylabel="Amplitude (µV)")
         ax.margins(x=0)
         orient(ax, negative_up)

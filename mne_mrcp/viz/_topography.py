@@ -1,5 +1,6 @@
 """Scalp maps of a measure."""
 
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -9,9 +10,11 @@ from mne_mrcp._utils import Array, canonical_name
 from mne_mrcp.preprocessing._internal import own_positions, standard_positions
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 _MIN_CHANNELS = 4
+_MIN_SHARE = 0.5  # of a map's people, who must have an electrode for it to be drawn
 
 
 def scalp_layout(info: Any, names: list[str]) -> Any:
@@ -30,6 +33,17 @@ def scalp_layout(info: Any, names: list[str]) -> Any:
     return mne.create_info(list(places), 1.0, "eeg").set_montage(
         montage, verbose="error"
     )
+
+
+def shared_layout(tables: Iterable["pd.DataFrame"], places: Mapping[str, Any]) -> Any:
+    """Give the layout of the channels (columns) that most people of each table have."""
+    shared = [set(own.columns[own.notna().mean() > _MIN_SHARE]) for own in tables]
+    if not (names := sorted(set.intersection(*shared)) if shared else []):
+        return None
+    info = mne.create_info(names, 1.0, "eeg")
+    for channel in info["chs"]:
+        channel["loc"][:3] = places.get(channel["ch_name"], np.nan)
+    return scalp_layout(info, names)
 
 
 def draw_map(ax: Any, layout: Any, values: Array, limit: float | None = None) -> Any:

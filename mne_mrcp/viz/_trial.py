@@ -1,5 +1,6 @@
 """The figures of a trial: courses, residuals, scatter plots and maps, by group."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MARKERS = "osD^vP"
-_MAX_MAPS = 6  # rows or columns
+_MAX_MAPS = 12  # rows or columns
 
 
 class ScatterPanel(NamedTuple):
@@ -140,24 +141,35 @@ def plot_scatters(panels: Sequence[ScatterPanel], *, show: bool | None) -> "Figu
 
 
 def plot_map_grid(
-    layout: Any, maps: Mapping[tuple[str, str], Array], title: str, *, show: bool | None
+    layout: Any,
+    maps: Mapping[tuple[str, str], Array],
+    differences: Mapping[tuple[str, str], Array],
+    title: str,
+    *,
+    unit: str = "µV",
+    show: bool | None,
 ) -> "Figure":
-    """Draw maps on one scale, a row for each group and a column for each session."""
-    groups, sessions = (
-        [*dict.fromkeys(own)][:_MAX_MAPS] for own in zip(*maps, strict=True)
+    """Draw maps by (row, column) on one scale, and their differences on another."""
+    rows, columns = (
+        [*dict.fromkeys(own)][:_MAX_MAPS]
+        for own in zip(*maps, *differences, strict=True)
     )
-    fig = new_figure(
-        (max(1.6 + 2.1 * len(sessions), 4.2), 0.7 + 2.1 * len(groups)), show
-    )
-    axes = fig.subplots(len(groups), len(sessions), squeeze=False)
-    limit = float(np.abs(list(maps.values())).max())
-    for (row, column), ax in np.ndenumerate(axes):
+    width = 1.6 + 0.9 * bool(differences) + 2.1 * len(columns)
+    fig = new_figure((max(width, 4.2), 0.7 + 2.2 * len(rows)), show)
+    axes = fig.subplots(len(rows), len(columns), squeeze=False)
+    for ax in axes.flat:
         ax.set_axis_off()
-        if (cell := (groups[row], sessions[column])) in maps:
-            image = draw_map(ax, layout, maps[cell], limit)
-            ax.set_title(
-                literal(", ".join(n[:16] for n in cell if n)), fontsize="medium"
+    for label, cells in (("Difference", differences), ("Mean amplitude", maps)):
+        image, limit = None, float(np.abs(list(cells.values())).max(initial=0))
+        for (row, column), ax in np.ndenumerate(axes):
+            if (cell := (rows[row], columns[column])) in cells:
+                image = draw_map(ax, layout, cells[cell], limit)
+                lines = (textwrap.fill(name[:48], 24) for name in cell if name)
+                ax.set_title(literal("\n".join(lines)), fontsize="medium")
+        if image is not None:
+            fig.colorbar(
+                image, ax=axes, shrink=0.7, pad=0.02, label=f"{label} ({unit})"
             )
-    fig.colorbar(image, ax=axes, shrink=0.7, label="Mean amplitude (µV)")
-    fig.suptitle(literal(title), fontsize="medium")
+    if title:
+        fig.suptitle(literal(title), fontsize="medium")
     return finish(fig, bool(show))

@@ -7,8 +7,15 @@ import mne
 import numpy as np
 
 from mne_mrcp._utils import Array, derivation_of, listing
-from mne_mrcp.labeling._internal import display_unit, typeset
-from mne_mrcp.measures._internal import check_same_times, loaded, one_site, trials_of
+from mne_mrcp.labeling._internal import averaged_over, display_unit, typeset
+from mne_mrcp.measures._internal import (
+    by_person,
+    check_same_times,
+    is_several,
+    loaded,
+    one_site,
+    trials_of,
+)
 from mne_mrcp.viz._figure import (
     COLORS,
     draw_wave,
@@ -39,7 +46,9 @@ def plot_waveforms(
     ----------
     data : mne.Epochs | mne.Evoked | list | dict
         One person's trials or average, or a list with one of these for each person. A
-        dict names several of those, such as conditions.
+        dict names several of those, such as conditions, which are drawn in its order.
+        Epochs of two to seven kinds of event are drawn as those conditions, unless a
+        dict pools them: ``{"All": epochs}``.
     picks : str | int | list | None
         The channel, or several to average. None takes the only data channel, else Cz.
     negative_up : bool
@@ -64,8 +73,7 @@ def plot_waveforms(
     >>> halves = {"Odd": epochs[::2], "Even": epochs[1::2]}
     >>> fig = plot_waveforms(halves, negative_up=True, show=False)
     """
-    named = data if isinstance(data, Mapping) else {"Average": data}
-    curves = {name: _rows(entry, picks) for name, entry in named.items()}
+    curves = {name: _rows(entry, picks) for name, entry in conditions_of(data).items()}
     sites, titles = zip(*(s for *_, own in curves.values() for s in own), strict=True)
     if len(units := {site.unit for site in sites}) != 1:
         raise ValueError(f"One unit is needed, but the data has {listing(units)}.")
@@ -84,7 +92,7 @@ def plot_waveforms(
             mean,
             error if error_band else None,
             color=COLORS[index % len(COLORS)],
-            label=literal(f"{name}{count}"),
+            label=literal(f"{name or 'Average'}{count}"),
             gid="waveform",
         )
     title = "Mean ± standard error" if ax.collections else None
@@ -107,22 +115,47 @@ def plot_waveforms(
     return finish(fig, show)
 
 
+def conditions_of(data: Any) -> dict[str, Any]:
+    """Give each condition's Epochs or Evoked, or its list of people, by name."""
+    people = by_person(data, "data")
+    if isinstance(data, Mapping):
+        return {
+            str(name): [*by_person(own, "data").values()] if is_several(own) else own
+            for name, own in data.items()
+        }
+    insts = [loaded(own, "data", correct_eyes=False) for own in people.values()]
+    first, *others = (_kinds_of_event(own) for own in insts)
+    named = {"": insts}
+    if 1 < len(first) <= len(COLORS) and all({*own} == {*first} for own in others):
+        named = {
+            name: [own[own.events[:, 2] == own.event_id[name]] for own in insts]
+            for name in first
+        }
+    return {name: own if is_several(data) else own[0] for name, own in named.items()}
+
+
+def _kinds_of_event(inst: Any) -> list[str]:
+    known = getattr(inst, "event_id", {})
+    return [name for name, code in known.items() if code in inst.events[:, 2]]
+
+
 def _rows(entry: Any, picks: Any) -> tuple[Array, Array, str, list[Any]]:
     """Give the times, a row for each person or trial, a count, and the titled sites."""
-    is_group = isinstance(entry, list | tuple)
+    is_group = isinstance(entry, list)
     insts = [
         loaded(inst, "data", correct_eyes=False)
         for inst in (entry if is_group else [entry])
     ]
-    if not insts:
-        raise ValueError("A list in data is empty.")
     check_same_times(insts, "the averages")
     sites = [one_site(inst.info, picks) for inst in insts]
     trials = [trials_of(inst, site) for inst, site in zip(insts, sites, strict=True)]
     rows = np.array([own.mean(axis=0) for own in trials]) if is_group else trials[0]
     count = f" ({len(rows)} {'people' if is_group else 'trials'})"
+    if isinstance(entry, mne.Evoked):
+        is_grand = averaged_over(entry.comment) == "people"
+        count = f" ({entry.nave} people)" * is_grand
     titled = [(s, _title(inst.info, s)) for inst, s in zip(insts, sites, strict=True)]
-    return insts[0].times, rows, "" if isinstance(entry, mne.Evoked) else count, titled
+    return insts[0].times, rows, count, titled
 
 
 def _title(info: Any, site: Any) -> str:

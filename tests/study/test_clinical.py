@@ -12,11 +12,12 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.multitest import multipletests
 
 from mne_mrcp.simulation import simulate_trial
-from mne_mrcp.stats import plan_sample_size
+from mne_mrcp.stats import compare_groups, plan_sample_size
 from mne_mrcp.study import Study, read_study, run_study
 from mne_mrcp.study._averages import read_averages
 from mne_mrcp.study._index import read_index
 from mne_mrcp.study._report import write_report
+from mne_mrcp.study._report_trial import leading
 from mne_mrcp.study._settings import load_settings
 
 OPTIONS = {"n_movements": 10, "interval": (6, 7), "sfreq": 100, "noise_rms": 2e-6}
@@ -97,7 +98,7 @@ def test_both_sides_are_labelled_and_mirrored(trial):
     assert (contra < ipsi - 5).all()
     assert_allclose(late["C3/C4 difference"], contra - ipsi, atol=1e-4)
     assert "C4 minus" in study.methods and "mirrored" in study.methods
-    image = study.plot_topographies(show=False).axes[-2].images[0].get_array()
+    image = study.plot_topographies(show=False).axes[7].images[0].get_array()
     left, right = np.array_split(image, 2, axis=1)
     assert np.nanmin(left) < 2 * np.nanmin(right)
     drawn = study.plot_averages(site="C3/C4 contralateral", show=False).axes[1].lines[2]
@@ -284,3 +285,52 @@ def test_it_reads_back_and_notices_damage(study, tmp_path):
     np.savez(folder / "averages.npz", samples=np.zeros(3))
     with pytest.raises(ValueError, match="averages.npz is missing or damaged"):
         read_study(folder)
+
+
+def test_with_no_primary_outcome_the_order_is_fixed(study):
+    for names in (["bp2_onset", "pn_amplitude"], ["pn_amplitude", "bp2_onset"]):
+        found = analysed(study, secondary=names)
+        heading, first, *_ = found.summary.splitlines()
+        assert "exploratory" in heading and first.split(",")[0].strip() == names[0]
+        assert [name for name, _ in leading(found)] == names[:1]
+    assert (
+        "exploratory"
+        in analysed(study, lambda e: e["profile"].update(group="")).summary
+    )
+
+
+def test_a_code_in_a_covariate_is_named(study):
+    def edit(entry):
+        if entry["key"][0] == study.features["participant"][0]:
+            cells = dict(entry["profile"]["cells"]) | {"age": "999"}
+            entry["profile"]["cells"] = [*map(list, cells.items())]
+
+    found = analysed(study, edit, primary="pn_amplitude", covariates="age")
+    assert any("column age has 999" in text for text in found.warnings)
+    assert "age has 999" in found.summary.splitlines()[1]
+
+
+def test_the_long_tables_give_the_studys_effects(study):
+    options = {"control": "sham", "sessions": ["pre", "post"], "covariates": "age"}
+    expected = study.effects.query("session == 'post'").set_index("feature")["estimate"]
+    for table, name in (
+        (study.features, "pn_amplitude"),
+        (study.measures, "late_slope at C3/C4 contralateral"),
+    ):
+        found = compare_groups(table, name, **options).effects["estimate"][0]
+        assert found == pytest.approx(expected[name])
+
+
+def test_the_map_of_an_effect(study, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(
+        "mne_mrcp.study._figures.plot_map_grid", lambda *a, **_: drawn.extend(a) or 1
+    )
+    study.plot_topographies()
+    layout, _, differences, _ = drawn
+    means = study.means.query("feature == 'late_mean at C3/C4 contralateral'")
+    change = means.pivot(index="group", columns="session", values="mean").eval(
+        "post - pre"
+    )
+    found = differences["active − sham", "post − pre"][layout.ch_names.index("C3")]
+    assert found == pytest.approx(change["active"] - change["sham"], abs=0.1)

@@ -12,7 +12,8 @@ from scipy import stats
 from mne_mrcp.labeling import ManualLabels
 from mne_mrcp.labeling._manual import labels_path, waveform_id, write_manual_labels
 from mne_mrcp.study import _cache, read_study
-from mne_mrcp.study._design import Key
+from mne_mrcp.study._design import Key, condition_order
+from mne_mrcp.study._settings import load_settings
 
 
 def wide(study, feature, column="used_value"):
@@ -184,3 +185,20 @@ def test_fuzz_cache(sample, place, length, junk):
         {"n": 3},
         [*range(9)],
     )
+
+
+def test_conditions_share_a_panel_in_the_order_given(run, listed, raw):
+    import matplotlib.pyplot as plt
+
+    table = listed(raw, raw, session=1, condition=["cued", "free"])
+    study = read_study(run(table, input={"conditions": ["free", "cued"]}).path)
+    (ax,) = study.plot_averages(show=False).axes
+    names = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert names == ["free (n = 1)", "cued (n = 1)"]
+    apart = study.plot_averages(axes=plt.subplots(2)[1], show=False)
+    assert [ax.get_title("left") for ax in apart.axes] == ["free", "cued"]
+    titles = [ax.get_title() for ax in study.plot_topographies(show=False).axes]
+    assert titles[:3] == ["free", "cued", "cued − free"]
+    settings = load_settings({"onsets": {"events": {"right": "R", "left": "L"}}})
+    names = ["a/right", "a/left", "b/right", "b/left"]
+    assert condition_order(set(names), settings) == names

@@ -1,4 +1,5 @@
 import matplotlib.pyplot as plt
+import mne
 import numpy as np
 import pytest
 from scipy.stats import sem
@@ -73,3 +74,26 @@ def test_the_title_names_a_derivation_that_all_curves_share():
         for data in (plain, derived, {"plain": plain, "derived": derived})
     ]
     assert titles == ["Cz", "Cz, Laplacian of 8 neighbours", "Cz"]
+
+
+def legend(data):
+    return [x.get_text() for x in plot_waveforms(data).axes[0].get_legend().get_texts()]
+
+
+def test_conditions_keep_their_names_and_order(epochs):
+    both = epochs.copy()
+    both.events[:, 2], both.event_id = [2] * 10 + [1] * 20, {"free": 2, "cued": 1}
+    assert legend(both) == ["free (10 trials)", "cued (20 trials)"]
+    assert legend([both, both]) == ["free (2 people)", "cued (2 people)"]
+    named = {"z": {"a": both, "b": both}, "all": both}
+    assert legend(named) == ["z (2 people)", "all (30 trials)"]
+
+
+@pytest.mark.filterwarnings("ignore:The fit is flagged")
+def test_a_grand_average_counts_people(epochs):
+    grand = mne.grand_average([epochs[k::3].average() for k in range(3)])
+    fit = grand.fit_mrcp()
+    assert "3 people" in repr(fit) and "3 people" in fit.plot().axes[0].get_title(
+        "left"
+    )
+    assert legend(grand) == ["Average (3 people)"]
