@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 
-from mne_mrcp._utils import canonical_name, channels_of_type, listing
+from mne_mrcp._utils import Array, canonical_name, channels_of_type, listing
 from mne_mrcp.labeling._internal import typeset
 from mne_mrcp.measures import measure_mrcp
 from mne_mrcp.measures._internal import loaded
@@ -61,7 +61,8 @@ def plot_topographies(
         raise TypeError("windows must be a dict, such as {'motor': (-0.1, 0.1)}.")
     names = ["early", "late"] if windows is None else list(windows)
     rows: dict[tuple[str, str], list[dict[str, float]]] = {}
-    places, units = {}, set()
+    places: dict[str, Array] = {}
+    units = set()
     conditions = conditions_of(data)
     for condition, entry in conditions.items():
         for inst in entry if isinstance(entry, list) else [entry]:

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from mne_mrcp.viz import plot_topographies
 
-GAINS = {"C3": 3.0, "C4": 1.0, "CZ": 2.0, "FZ": -0.5, "PZ": 1.5}
+GAINS = {"C3": 3.0, "C4": 1.0, "CZ": 2.0, "P3": -0.5, "PZ": 1.5}
 
 
 def person(size, names=tuple(GAINS)):
@@ -23,7 +23,7 @@ def test_maps_by_condition_and_their_difference(monkeypatch):
         return draw(values, info, axes=axes, **options)
 
     monkeypatch.setattr(mne.viz, "plot_topomap", record)
-    reordered = person(3, ["Pz", "Fz", "Cz", "C4", "C3"])
+    reordered = person(3, ["Pz", "P3", "Cz", "C4", "C3"])
     plot_topographies({"free": [person(1), reordered], "cued": person(5)})
     found = {ax.get_title(): [own[n] for n in GAINS] for ax, own in drawn.items()}
     assert len(found) == 6
