@@ -39,7 +39,7 @@ WINDOWS = {
 
 @cache
 def background(kind, band):
-    """Give filtered runs (for PhysioNet, C3 - C4), scaled by their change over 0.3 s."""
+    """Give filtered runs (PhysioNet: C3 - C4), scaled by their change over 0.3 s."""
     if kind == "PhysioNet":
         files = sorted((data_dir() / "eegmmidb").glob("*.edf"))
         pairs = [mne.io.read_raw_edf(f).get_data(["C3..", "C4.."]) for f in files]
