@@ -22,6 +22,7 @@ from ._matched import unit_rows as unit_rows
 from ._pooling import NO_WAVE as NO_WAVE
 from ._pooling import label_of as label_of
 from ._pooling import measured_in_all as measured_in_all
+from ._result import averaged_over as averaged_over
 from ._settings import LOW_PASS as LOW_PASS
 from ._settings import METHODS as METHODS
 from ._settings import Settings as Settings
