@@ -1,9 +1,10 @@
 """A planted change of BP1 in groups: its recovery, coverage, false positives and power.
 
 Simulated people of six shapes, three of which no model has, lie in real EEG. Each is
-labelled before, after a change, and again with none. Studies are drawn from them.
+labelled in two sessions, and again with the change in the same noise. Studies are drawn
+from them with the sessions in random order, so that the people's own noise cancels.
 
-Usage: python benchmarks/group_effects.py [people, default 330] [studies, default 400]
+Usage: python benchmarks/group_effects.py [people, default 150] [studies, default 300]
 """
 
 import sys
@@ -58,10 +59,12 @@ def laplacians():
 
 
 def record(rng, mrcps, noise):
-    """Yield one person's Epochs of one channel, for each MRCP."""
+    """Yield one person's Epochs of one channel. The noise repeats after two MRCPs."""
     who, own = rng.choice(PEOPLE), laplacians()[rng.integers(6)]
     maps = draw_maps(rng, runs_of(who)[0], "deep") if noise is None else None
-    for mrcp in mrcps:
+    seeds = rng.integers(2**32, size=2)
+    for index, mrcp in enumerate(mrcps):
+        rng = np.random.default_rng(seeds[index % 2])
         times = TIMES - 0.04 * rng.standard_normal((N_TRIALS, 1))
         parts = [replace(mrcp, **{p: 0.0}).waveform(times) for p in ("late", "early")]
         parts = zero_phase(np.array(parts), SFREQ, None, 5.0)
@@ -82,19 +85,23 @@ def record(rng, mrcps, noise):
 
 
 def draw_person(rng, number, change, size):
-    sessions = draw_sessions(rng, sessions=("pre", "post", "again"))
-    sessions["post"] = replace(
-        sessions["post"], bp1_onset=sessions["post"].bp1_onset + change
-    )
     return [
-        replace(m, shape=SHAPES[number % 6], early=size * m.early, late=size * m.late)
+        replace(
+            m,
+            shape=SHAPES[number % 6],
+            early=size * m.early,
+            late=size * m.late,
+            bp1_onset=m.bp1_onset + shift,
+        )
+        for sessions in [draw_sessions(rng)]
+        for shift in (0, change)
         for m in sessions.values()
     ]
 
 
 @cache
 def people(count, noise, change, size):
-    """Give each person's three fits, and their true features in the units of tables."""
+    """Give each person's four fits, and their true features in the units of tables."""
     fits, truths = [], []
     for number in range(count):
         rng = np.random.default_rng([2027, number, size > 0])
@@ -104,9 +111,8 @@ def people(count, noise, change, size):
     return fits, np.array(truths) * np.repeat([1, 1e6], [3, 5])
 
 
-def routes(fits, session):
+def routes(pairs):
     """Give each route's estimate, interval and p-value; (4, 8) each."""
-    pairs = [(own[0], own[session]) for own in fits]
     flat = [fit for pair in pairs for fit in pair]
     group = fit_mrcp_group(dict(zip("ab", zip(*pairs, strict=True), strict=True)))
     labels = list(map(label_of, flat, plain := measured_in_all(flat)))
@@ -128,15 +134,21 @@ def routes(fits, session):
 
 def main(count, n_studies):
     for title, (noise, change, size, n_blank) in CASES.items():
-        fits, truths = people(count if noise else count // 2, noise, change, LAPLACIAN)
-        blank = people(60, noise, change, 0.0)[0] if n_blank else []
-        true = (truths[:, 1] - truths[:, 0]).mean(axis=0)
+        fits, truths = people(count if noise else count // 3, noise, change, LAPLACIAN)
+        blank = people(30, noise, change, 0.0)[0] if n_blank else []
+        true = (truths[:, 2:] - truths[:, :2]).mean(axis=(0, 1))
         true[3:] *= 1 - n_blank / size
         rng, rows = np.random.default_rng(0), []
         for _ in range(n_studies):
             own = [fits[i] for i in rng.permutation(len(fits))[: size - n_blank]]
             own += [blank[i] for i in rng.permutation(len(blank))[:n_blank]]
-            changed, same = routes(own, 1), routes(own, 2)
+            firsts = rng.integers(2, size=size)
+            changed, same = (
+                routes(
+                    [(f[i], f[start + 1 - i]) for f, i in zip(own, firsts, strict=True)]
+                )
+                for start in (2, 0)
+            )
             for name, (estimate, low, high, p) in changed.items():
                 covers, false = (
                     100 * ((low <= true) & (true <= high)),
@@ -180,4 +192,4 @@ def speed():
 
 if __name__ == "__main__":
     speed()
-    main(*[*map(int, sys.argv[1:]), *(330, 400)[len(sys.argv) - 1 :]])
+    main(*[*map(int, sys.argv[1:]), *(150, 300)[len(sys.argv) - 1 :]])

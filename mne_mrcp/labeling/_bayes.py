@@ -23,7 +23,7 @@ _MOST_PEAKS, _MOST_BP1, _MOST_BP2 = 36, 20, 32  # cells of each grid
 _PEAK_QUANTILES = (0.03, 0.3, 0.8)  # of PN's time, at which the onsets are sought
 _SHARP_SHARE = 0.6  # of the draws of PN's amplitude, which undo the blur
 _DOUBTS = (0.02, 0.013)  # s: how far BP2 and PN may lie from where modelled parts meet
-_UNCONSTRAINED = 0.92  # of the bounds, which the 95 % interval spans
+_UNCONSTRAINED = 0.93  # of the bounds, which the 95 % interval spans
 # A posterior is piled on a bound if its median lies within this share of the bounds'
 # range from it, or of the way to its far 2.5 %, as an exponential's does (0.19).
 _AT_BOUND, _PILED = 0.06, 0.2

@@ -49,6 +49,7 @@ _MIN_EVENTS = 4  # such changes, for a component
 _MAX_COMPONENTS = 4  # blinks, vertical and horizontal gaze, and lids that differ
 _LOCKED = 5.0  # standard errors, from which the average's ocular activity is locked
 _EXPLAINED = 0.4  # of the wave's range, from which the eyes cannot be ruled out
+_LEAK = 0.15  # of the MRCP, by which the kriging may miss it
 _TESTED = (-3.0, 1.0)  # s
 
 
@@ -61,6 +62,8 @@ class OcularModel:
     filters: Array  # (n_components, n_channels)
     virtual: Array  # (n_virtual, n_channels), each with a gain of about 1 for the eyes
     spread: Array  # (2, n_channels): modelled vertical and horizontal topographies
+    leak: float = 0.0  # of an electrode's MRCP, which a virtual channel may hold
+    can_regress: bool = False
 
     def weights(self, target: Array) -> Array:
         """Give the weights of uncorrected channels that equal corrected ``target``."""
@@ -79,16 +82,17 @@ class OcularModel:
         width = samples_per(_BIN, times)
         if not self.virtual.size or span.size < 8 * width:
             return self.eyes
-        weights = self.weights(np.vstack([target, self.virtual]))
+        weights = self.weights(np.vstack([target, target.clip(0), self.virtual]))
         rows = _combine(weights, bin_means(data, span, width))
         rows = detrend(rows)  # electrodes drift, and the eyes' most of all
-        wave, *ocular = rows.mean(axis=0)
+        wave, center, *ocular = rows.mean(axis=0)
         if len(data) >= _MIN_EVENTS:
-            error = rows[:, 1:].std(axis=0, ddof=1) / len(data) ** 0.5
+            error = rows[:, 2:].std(axis=0, ddof=1) / len(data) ** 0.5
         else:
             error = detrend(np.array(ocular)[:, : wave.size // 3]).std(axis=1)[:, None]
         is_locked = (np.abs(ocular) > _LOCKED * error).any(axis=1)
         size = np.ptp(ocular, axis=1).max(where=is_locked, initial=0)
+        size -= self.leak * np.ptp(center)
         gain = np.abs(self.spread @ target).max()
         return Eyes.LOCKED if gain * size > _EXPLAINED * np.ptp(wave) else self.eyes
 
@@ -100,7 +104,8 @@ def remove_eyes(
     model = fit_ocular(info, data, times)
     eyes = model.status(data, times, as_weights(info, target)) if target else model.eyes
     model.apply(data)
-    if eyes is not Eyes.UNCHECKED:
+    # What the F row alone does not show may still matter to another target.
+    if model.can_regress or eyes is Eyes.LOCKED:
         set_eyes(info, eyes)
     return eyes
 
@@ -170,9 +175,18 @@ def fit_ocular(
     # An electrode with no known place is taken to lie at the vertex.
     left, right = np.exp(-(np.nan_to_num(angles, nan=100) - 24) / _FALLOFF)
     spread = np.array([left + right, left - right]) * ~is_eog / 1.45
-    if not can_regress:
-        virtual /= np.abs(virtual @ spread[0]).max()
-    model = replace(model, eyes=earlier or Eyes.QUIET, virtual=virtual, spread=spread)
+    if earlier and not can_regress:  # better channels may have been dropped since
+        return model
+    scale = 1.0 if can_regress else 1 / np.abs(virtual @ spread[0]).max()
+    eyes, leak = earlier or Eyes.QUIET, scale * _LEAK
+    model = replace(
+        model,
+        eyes=eyes,
+        virtual=scale * virtual,
+        spread=spread,
+        leak=leak,
+        can_regress=can_regress,
+    )
     if earlier or not (regress and can_regress) or len(data) < 2:
         return model
     patterns, filters = _regress(slow, virtual, ~is_frontal & (nearest > _REMOTE))

@@ -160,7 +160,7 @@ def _labels_in(table: "pd.DataFrame") -> list[Label | None]:
         as_label(
             row[list(_FEATURES)],
             [row[pair] for pair in ends],
-            [(-2.5, -1.0), (-1.0, row["pn_time"]), (-1.0, 1.0)],  # the default bounds
+            _default_bounds(row["pn_time"]),
             0.95,
             doubts_of(row["p_value"], str(row.get("flags")).split(",")),
         )
@@ -168,6 +168,45 @@ def _labels_in(table: "pd.DataFrame") -> list[Label | None]:
         else None
         for _, row in table.iterrows()
     ]
+
+
+def unshrunk_rows(rows: "pd.DataFrame", cells: Sequence[str]) -> "pd.DataFrame | None":
+    """Replace the ``value`` of Bayesian labels in a long table, if it has intervals.
+
+    ``cells`` are the columns that, with ``participant``, name a recording.
+    """
+    keys = ["participant", *cells]
+    needed = {*keys, "feature", "method", "ci_low", "ci_high"}
+    if not needed <= set(rows) or rows.duplicated([*keys, "feature"]).any():
+        return None
+    if (rows["method"] != "bayes").any() or not rows["feature"].isin(_FEATURES).all():
+        return None
+    people, places = (
+        rows.groupby(own, dropna=False).ngroup().to_numpy()
+        for own in (keys[0], keys[1:])
+    )
+    labels: list[list[Label | None]] = [
+        [None] * (places.max() + 1) for _ in set(people)
+    ]
+    for (person, place), own in rows.groupby([people, places]):
+        flags, is_manual = (
+            str(own.iloc[0].get("flags")).split(","),
+            own.iloc[0].get("used") == "manual",
+        )
+        own = own.set_index("feature").reindex(_FEATURES)
+        ends = own[["value", "value"] if is_manual else ["ci_low", "ci_high"]]
+        doubts = doubts_of(float("no_mrcp" in flags), flags)
+        bounds = _default_bounds(own["value"]["pn_time"])
+        labels[person][place] = as_label(
+            own["value"], ends.to_numpy()[:3], bounds, 0.95, doubts
+        )
+    features = rows["feature"].map(_FEATURES.index).to_numpy()
+    return rows.assign(value=pool(labels).values[people, places, features])
+
+
+def _default_bounds(pn_time: float) -> list[Pair]:
+    """Give the bounds of ``fit_mrcp``, which tables do not state."""
+    return [(-2.5, -1.0), (-1.0, float(np.nan_to_num(pn_time))), (-1.0, 1.0)]
 
 
 def as_label(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mne_mrcp._utils import listing, warn
+from mne_mrcp.stats._labels import unshrunk_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,7 +15,7 @@ _PLACES = ("site", "channel")  # a study's site is one name for mirrored channel
 _REPEATS = ("session", "condition")
 SHRUNK = (
     "Bayesian onsets lean to the middle of their bounds, so this test understates "
-    "their difference. Use fit_mrcp_group, or a study's changes and effects"
+    "their difference. Keep the columns ci_low and ci_high, or use fit_mrcp_group"
 )
 
 
@@ -119,11 +120,21 @@ def _check_units(tables: dict[str, "pd.DataFrame"]) -> None:
 
 def wide_tables(first: Any, second: Any) -> tuple[Any, Any]:
     """Give long tables a column for each outcome. Other input is left as it is."""
+    import pandas as pd
+
     tables = _usable_pair(first, second)
-    wide = {name: _pivot(rows, name) for name, rows in tables.items()}
     _check_units(tables)
     if any(map(has_shrunk_onsets, tables.values())):
-        warn(f"{SHRUNK}.")
+        both = (
+            pd.concat(tables, names=["table"])
+            .reset_index("table")
+            .reset_index(drop=True)
+        )
+        if len(tables) == 2 and (found := unshrunk_rows(both, ["table"])) is not None:
+            tables = dict(list(found.groupby("table")))
+        else:
+            warn(f"{SHRUNK}.")
+    wide = {name: _pivot(rows, name) for name, rows in tables.items()}
     return wide.get("first", first), wide.get("second", second)
 
 
@@ -147,7 +158,10 @@ def repeated_outcome(values: Any) -> Any:
 
 
 def rows_of_outcome(data: "pd.DataFrame", outcome: str) -> "pd.DataFrame":
-    """Give the rows of a long table for one outcome, which is then in ``value``."""
+    """Give the rows of a long table for one outcome, which is then in ``value``.
+
+    Bayesian labels become pseudo-values where they can, and then lose their ``method``.
+    """
     rows = _usable(data, "data")
     rows = rows.assign(session=rows.get("session", ""))
     if outcome == "value":
@@ -159,6 +173,8 @@ def rows_of_outcome(data: "pd.DataFrame", outcome: str) -> "pd.DataFrame":
         )
     keys = ["participant", "session"]
     _check_rows(rows[rows["outcome"] == outcome], keys, "data")
+    if (found := unshrunk_rows(rows, ["group", "session"])) is not None:
+        rows = found.drop(columns="method")
     # A visit that lacks the outcome still counts, as missing.
     rows = rows.assign(value=rows["value"].where(rows["outcome"] == outcome))
     order = np.argsort(rows["outcome"].to_numpy() != outcome, kind="stable")

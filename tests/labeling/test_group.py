@@ -12,7 +12,7 @@ from mne_mrcp import fit_mrcp_batch
 from mne_mrcp.labeling import compare_mrcp, fit_mrcp_group
 from mne_mrcp.measures import compare_onsets
 from mne_mrcp.simulation import SimulatedMRCP, simulate_epochs, simulate_evoked
-from mne_mrcp.stats import compare_paired
+from mne_mrcp.stats import compare_groups, compare_paired
 from mne_mrcp.stats._hierarchical import Evidence, evidence_of, unshrink
 
 pytestmark = pytest.mark.filterwarnings(
@@ -157,11 +157,22 @@ def test_the_other_routes_agree(data, group, tmp_path):
     found = compare_onsets(data).iloc[0]
     assert (found.method, found.difference) == ("bp1", pytest.approx(expected.estimate))
     tables = [fit_mrcp_batch(own, progress=False) for own in data.values()]
+    long = [
+        pd.concat(
+            fit.to_data_frame().assign(participant=i) for i, fit in enumerate(own)
+        )
+        for own in group.fits.values()
+    ]
+    arms = pd.concat([long[0].assign(group="a"), long[1].assign(group="b")])
+    arms["participant"] = arms["group"] + arms["participant"].astype(str)
+    effect = compare_groups(arms, "bp1_onset", control="a").effects.estimate[0]
+    assert effect == pytest.approx(expected.estimate, abs=0.05)
     for index, table in enumerate(tables):
         table.to_csv(tmp_path / f"{index}.csv")
     for pair in (
         tables,
         [table["bp1_onset"] for table in tables],
+        [table.query("feature == 'bp1_onset'") for table in long],
         [table[["pn_time", "bp1_onset"]][::-1] for table in tables],
         [pd.read_csv(tmp_path / f"{index}.csv") for index in (0, 1)],
     ):

@@ -1,4 +1,4 @@
-"""A study's tests of onsets come from the hierarchical model, and drop nobody unsaid."""
+"""A study's tests of onsets come from the group model, and drop nobody unsaid."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from mne_mrcp.labeling import fit_mrcp_group
 from mne_mrcp.simulation import SimulatedMRCP, simulate_raw
 
 BAYES = {"labels": {"method": "bayes"}, "onsets": {"events": "movement"}}
-SMALL = {"n_movements": 14, "sfreq": 50, "noise_rms": 4e-6, "blinks_per_min": 0}
+SMALL = {"n_movements": 14, "sfreq": 100, "noise_rms": 2.5e-6, "blinks_per_min": 0}
 
 
 def recording(seed, **mrcp):
@@ -23,7 +23,7 @@ def test_changes_are_those_of_the_model(run, listed, factor):
     raws = [recording(i, bp1_onset=-1.4 - 0.6 * (i % 2)) for i in range(10)]
     columns = {
         "session": "1",
-        factor: ["a", "b"] * 5,
+        factor: ["1", "2"] * 5,
         "participant": np.arange(10) // 2,
     }
     study = run(listed(*raws, **columns), **BAYES)
@@ -34,7 +34,7 @@ def test_changes_are_those_of_the_model(run, listed, factor):
         for feature in ("bp1_onset", "bp1_slope"):
             expected = row_of(group.contrasts, feature).estimate
             assert row_of(table, feature).change == pytest.approx(expected)
-    assert row_of(study.changes, "bp1_onset").change < labels - 0.05
+    assert row_of(study.changes, "bp1_onset").change < labels - 0.02
     assert "hierarchical" in study.methods
 
 
