@@ -45,7 +45,4 @@ if __name__ == "__main__":
             if not path.stem.endswith("R01")
         ]
         onsets = {"events": {"left": "T1", "right": "T2"}}
-        for limit in (125, 300):
-            settings = {"onsets": onsets, "epochs": {"reject_uv": limit}}
-            settings["cleaning"] = {"ica": True}
-            run(f"PhysioNet, cued fists, ICA, {limit} uV", folder, rows, settings)
+        run("PhysioNet, cued fists", folder, rows, {"onsets": onsets})
