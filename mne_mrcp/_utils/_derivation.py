@@ -30,7 +30,7 @@ class Eyes(StrEnum):
 _SENTENCES = {
     Eyes.QUIET: "The eyes were checked, and cannot explain the wave.",
     Eyes.CORRECTED: "Blinks and gaze were regressed out.",
-    Eyes.IGNORED: "The eyes were not checked, as asked.",
+    Eyes.IGNORED: "Ocular regression was off, so the eyes were not checked.",
     Eyes.UNCHECKED: "The eyes could not be checked: the data has no frontal or "
     "EOG channel.",
     Eyes.LOCKED: "The eyes move with the events, could explain the wave, and could "

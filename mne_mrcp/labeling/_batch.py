@@ -101,8 +101,10 @@ def tabulate(
     columns += ["rmse", "snr", "p_value", "amplitude_unit", "slope_unit"]
     rows = list(rows)
     table = pd.DataFrame(rows, columns=[*columns, "method", "eyes", "flags", "error"])
-    if settings.method == "bayes":  # as text, which pandas copies at no cost
-        table.attrs[ATTRIBUTE] = json.dumps([r["label"] for r in rows if "label" in r])
+    # For the group model, and as text, which pandas copies at no cost.
+    table.attrs[ATTRIBUTE] = json.dumps(
+        [row["label"] for row in rows if "label" in row]
+    )
     return table
 
 

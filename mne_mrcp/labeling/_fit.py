@@ -28,7 +28,7 @@ from mne_mrcp.labeling._settings import (
     indices_in,
     resolve_windows,
 )
-from mne_mrcp.labeling._shape_flags import ABSENT_BP1, drifts, shape_flags
+from mne_mrcp.labeling._shape_flags import drifts, shape_flags
 from mne_mrcp.labeling._trial_flags import hidden_baseline_end, trial_flags
 from mne_mrcp.labeling._verdict import is_inverted, p_of_noise
 from mne_mrcp.labeling._waveform import Waveform, unwrap
@@ -186,7 +186,7 @@ def fit_waveform(
     is_wave, is_bayes = p_value <= settings.alpha, settings.method == "bayes"
     flags.update(_wave_flags(wave, signal, trials, windows, is_wave, is_bayes))
     flags.update(trial_flags(wave, windows))
-    if ABSENT_BP1 in flags:
+    if is_bayes and "no_bp1" in flags:
         found.features[[AT.bp1_onset, AT.bp1_amplitude, AT.bp1_slope]] = np.nan
         flags -= {"bp1_at_bound", "bp1_unconstrained"}
 

@@ -37,9 +37,10 @@ FLAGS = {
     "recording at 0.05 Hz instead.",
     "overlap": Message(
         "Many movements follow the one before so soon that their potentials overlap, "
-        "which distorts all three amplitudes: let mne-mrcp cut the continuous "
-        f"recording, with {option('overlap')} at its default. If their intervals are "
-        "too even for that, keep only the trials that follow a pause of 5 s."
+        "which distorts all three amplitudes: regression corrects that if we cut the "
+        f"continuous recording (see {option('overlap')}), but only where the intervals "
+        "vary by a second or more. Else keep the trials that follow a pause of 5 s, or "
+        "record with longer or more varied pauses."
     ),
     "drift": Message(
         "The signal drifts steadily through the epoch, which shifts the amplitudes and "

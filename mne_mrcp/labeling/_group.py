@@ -5,16 +5,13 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
-import mne
 import numpy as np
 
-from mne_mrcp._utils import Array, OptionError, check_type, listing, option, warn
+from mne_mrcp._utils import Array, warn
 from mne_mrcp.labeling._features import FEATURES, display_unit, typeset
-from mne_mrcp.labeling._fit import fit_waveform
-from mne_mrcp.labeling._pooling import NO_WAVE, label_of, measured_in_all, table_factors
+from mne_mrcp.labeling._group_people import People, is_usable, label_people, notes_on
+from mne_mrcp.labeling._pooling import label_of, measured_in_all, table_factors
 from mne_mrcp.labeling._result import MRCPFit
-from mne_mrcp.labeling._settings import Settings
-from mne_mrcp.labeling._waveform import unwrap
 from mne_mrcp.stats._internal import MIN_PEOPLE, Pooled, holm, pool
 
 if TYPE_CHECKING:
@@ -26,9 +23,6 @@ _LEAST_ERROR = 0.7
 # The unknown shape biases everyone's feature alike, by about this share of one fit's SD
 # (benchmarks/labelling_wide.py). It counts in a mean, and cancels in a contrast.
 _SHAPE_ERROR = (0.25, 0.6, 0.7, 0.25, 0.25, 0.25, 0.25, 0.6)
-# The flags that the model allows for.
-_ALLOWED_FOR = NO_WAVE | {"no_bp1", "bp1_unconstrained", "bp2_unconstrained"}
-_ALLOWED_FOR |= {"bp1_at_bound", "bp2_at_bound", "pn_at_bound"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -45,7 +39,7 @@ class MRCPGroupFit:
     fits : dict of str to tuple of MRCPFit
         Each person's own fit, by condition. A missing recording is None.
     notes : tuple of str
-        Who has no wave or no early part, and which fits are flagged.
+        Who is left out, has no wave or no early part, or has a flagged fit.
     paired : bool
         Whether the conditions are of the same people.
     confidence : float
@@ -109,7 +103,7 @@ class MRCPGroupFit:
 
 
 def fit_mrcp_group(
-    conditions: Mapping[str, Sequence[Any]] | Sequence[Any],
+    conditions: Mapping[str, Any] | Sequence[Any],
     picks: Any = None,
     *,
     paired: bool = True,
@@ -125,7 +119,8 @@ def fit_mrcp_group(
     ----------
     conditions : dict of str to list | list
         For each condition, each person's Epochs or Evoked, or their fit by the default
-        method. A list is one condition. None stands for a missing recording.
+        method. A list is one condition. None stands for a missing recording. People go
+        by their position from 0 or, in a dict by person, by their names.
     picks : str | int | list | None
         The channels, as in :func:`~mne_mrcp.fit_mrcp`.
     paired : bool
@@ -162,67 +157,13 @@ def fit_mrcp_group(
     return group
 
 
-def label_people(
-    conditions: Any, picks: Any, paired: bool, options: Mapping[str, Any]
-) -> dict[str, tuple[MRCPFit | None, ...]]:
-    """Check the design, and fit each person alone."""
-    check_type("paired", paired, bool, "True or False")
-    settings = Settings(**options)
-    if settings.method != "bayes" or settings.n_boot:
-        raise ValueError("The model is Bayesian. Leave out method, solver and n_boot.")
-    named = conditions if isinstance(conditions, Mapping) else {"all": conditions}
-    if not named:
-        raise ValueError("conditions is empty. Give a list of people for each.")
-    for name, people in named.items():
-        if not isinstance(people, list | tuple):
-            cure = " For one person, use compare_mrcp." * isinstance(
-                people, mne.BaseEpochs | mne.Evoked
-            )
-            raise TypeError(
-                f"Condition {name!r} must be a list with the Epochs or Evoked of each "
-                f"person, not {type(people).__name__}.{cure}"
-            )
-        if (count := sum(one is not None for one in people)) < MIN_PEOPLE:
-            raise ValueError(
-                f"{name!r} has {count} people, but the model needs {MIN_PEOPLE}."
-            )
-    if paired and len(counts := {len(people) for people in named.values()}) > 1:
-        raise OptionError(
-            f"The conditions have {' and '.join(map(str, sorted(counts)))} people. "
-            "Give the same people in each, with None for a missing recording, or for "
-            f"separate groups {option('paired=False')}."
-        )
-
-    def fit(one: Any, where: str) -> MRCPFit | None:
-        if isinstance(one, MRCPFit) and (
-            one.method != "bayes" or one.settings["n_boot"]
-        ):
-            raise ValueError(f"{where} must be fitted with no method and no n_boot.")
-        if one is None or isinstance(one, MRCPFit):
-            return one
-        try:
-            return fit_waveform(unwrap(one, picks, settings), settings)[0]
-        except (ValueError, TypeError) as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"{where}: {error}") from None
-
-    fits = {
-        name: tuple(fit(one, f"Person {i} of {name!r}") for i, one in enumerate(own, 1))
-        for name, own in named.items()
-    }
-    if len(units := {f.unit for own in fits.values() for f in own if f}) > 1:
-        raise ValueError(f"The data is in {listing(units)}. Process it alike.")
-    return fits
-
-
-def pool_fits(
-    fits: Mapping[str, tuple[MRCPFit | None, ...]], paired: bool
-) -> MRCPGroupFit:
+def pool_fits(people: People, paired: bool) -> MRCPGroupFit:
     """Fit the model to people's fits. It never warns."""
     import pandas as pd
     from scipy.special import ndtri
 
-    present = [fit for own in fits.values() for fit in own if fit]
+    fits = {name: tuple(own.values()) for name, own in people.items()}
+    present = [fit for own in fits.values() for fit in own if fit and is_usable(fit)]
     labels = iter(map(label_of, present, measured_in_all(present)))
     sizes = [len(own) for own in fits.values()]
     table: list[list[Any]] = [
@@ -230,7 +171,7 @@ def pool_fits(
     ]
     for cell, own in enumerate(fits.values()):
         for person, fit in enumerate(own, 0 if paired else sum(sizes[:cell])):
-            table[person][cell] = fit and next(labels)
+            table[person][cell] = next(labels) if is_usable(fit) else None
     pooled, names = pool(table), list(fits)
     confidence = present[0].settings["confidence"]
 
@@ -283,8 +224,8 @@ def pool_fits(
     contrasts["p_holm"] = holm(contrasts["p_value"].to_numpy(float))
     return MRCPGroupFit(
         contrasts=contrasts,
-        fits=dict(fits),
-        notes=_notes(fits),
+        fits=fits,
+        notes=notes_on(people),
         paired=paired,
         confidence=confidence,
         _estimates=estimates,
@@ -326,26 +267,3 @@ def _estimate(
         "p_value": 2 * student.sf(abs(estimate / se), df),
         "n": sizes.sum(),
     }
-
-
-def _notes(fits: Mapping[str, tuple[MRCPFit | None, ...]]) -> tuple[str, ...]:
-    def who(flags: set[str]) -> str:
-        numbers = {
-            name: [
-                str(i) for i, fit in enumerate(own, 1) if fit and flags & {*fit.flags}
-            ]
-            for name, own in fits.items()
-        }
-        return "; ".join(
-            f"{', '.join(own)} of {n!r}" for n, own in numbers.items() if own
-        )
-
-    others = {f for own in fits.values() for fit in own if fit for f in fit.flags}
-    texts = {
-        "No MRCP is seen in person {}. Their times count as far as the data tells, and "
-        "their amplitudes are read at the others' landmarks.": who(NO_WAVE),
-        "No early part is seen in person {}, whose BP1 is left out.": who({"no_bp1"}),
-    }
-    for flag in sorted(others - _ALLOWED_FOR):
-        texts[f"Person {{}} has the flag {flag}: see their fit's advice."] = who({flag})
-    return tuple(text.format(people) for text, people in texts.items() if people)

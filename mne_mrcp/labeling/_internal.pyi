@@ -6,8 +6,9 @@ from ._features import typeset as typeset
 from ._fit import fit_waveform as fit_waveform
 from ._flags import FLAGS as FLAGS
 from ._flags import advice_for as advice_for
-from ._group import label_people as label_people
 from ._group import pool_fits as pool_fits
+from ._group_people import is_usable as is_usable
+from ._group_people import label_people as label_people
 from ._manual import LANDMARKS as LANDMARKS
 from ._manual import is_moved as is_moved
 from ._manual import is_stale as is_stale

@@ -20,9 +20,6 @@ from mne_mrcp.labeling._settings import Windows, indices_in
 from mne_mrcp.labeling._shapes import Form
 from mne_mrcp.labeling._verdict import rest_level
 
-#: Given with ``no_bp1`` where the model with no early part clearly wins.
-ABSENT_BP1 = "absent_bp1"
-
 _BIN, _PN_STEP = 0.1, 0.05  # s
 _LEAK = 0.05  # s before the onset that a 5 Hz low-pass fills with what follows
 _RISES = np.array([0.2, 0.5, 1.0, 2.0])  # s that a fall before the movement may last
@@ -72,8 +69,10 @@ def shape_flags(
             times, signal, trials, windows, times[peak], highpass
         )
         is_absent = bool(flags) or late > (_ODDS_ABSENT if is_bayes else _ODDS_LATE)
-        flags += ["no_bp1"] * bool(is_absent or early > _ODDS_EARLY)
-        flags += [ABSENT_BP1] * bool(is_absent and is_bayes)
+        if is_absent:
+            flags.append("no_bp1")
+        elif early > _ODDS_EARLY:
+            flags.append("bp1_at_bound" if is_bayes else "no_bp1")
     return flags
 
 

@@ -12,12 +12,16 @@ def is_several(data: Any) -> bool:
 
 
 def by_person(data: Any, name: str) -> dict[Any, Any]:
-    """Name the people of a dict by their keys, and those of a list by position."""
+    """Name the people of a dict by their keys, and those of a list by position.
+
+    None is a missing recording.
+    """
     if not is_several(data):
         return {0: data}
     if not data:
         raise ValueError(f"A list or dict in {name} is empty.")
-    return dict(data if isinstance(data, Mapping) else enumerate(data))
+    named = data.items() if isinstance(data, Mapping) else enumerate(data)
+    return {who: own for who, own in named if own is not None}
 
 
 def recordings_of(data: Any, name: str) -> list[tuple[dict[str, Any], Any]]:

@@ -45,6 +45,7 @@ _FALLOFF = 48.0  # degrees: leaves 0.2 of Fp1's blink at Cz, as in the real reco
 _MRCP_WIDTHS, _MRCP_REACH, _NUGGET = (25.0, 40.0, 60.0), 50.0, 0.03
 _LAGS = (1, 5)  # bins: changes over these show blinks and saccades, and slow gaze
 _ACTIVE, _MIN_ACTIVE = 5.0, 5e-6  # robust SDs, and V, of a change that is ocular
+_FAULTY = 2.0  # times the median virtual channel's noise
 _MIN_EVENTS = 4  # such changes, for a component
 _MAX_COMPONENTS = 4  # blinks, vertical and horizontal gaze, and lids that differ
 _LOCKED = 5.0  # standard errors, from which the average's ocular activity is locked
@@ -260,7 +261,11 @@ def _regress(slow: Array, virtual: Array, is_central: Array) -> tuple[Array, Arr
     view_of = np.repeat([0, *range(len(views))], [slow.shape[-1] - 2, *map(len, views)])
     central = changes[:, is_central]
     rivals = np.ptp(central, axis=1) if central.size else 0.0
-    filters, events, left = [], np.zeros(len(changes), bool), virtual
+    # A faulty channel must not outweigh the sound ones.
+    noise = np.median(np.abs(views[0] @ virtual.T), axis=0) + 1e-300
+    most = _FAULTY * max(np.quantile(noise, 0.5, method="lower"), _MIN_ACTIVE)
+    left = virtual * np.minimum(most / noise, 1)[:, None] ** 2
+    filters, events = [], np.zeros(len(changes), bool)
     for _ in range(min(_MAX_COMPONENTS, len(virtual))):
         signals = changes @ left.T
         scales = np.array(

@@ -14,6 +14,7 @@ from ._labels import Pooled as Pooled
 from ._labels import as_label as as_label
 from ._labels import doubts_of as doubts_of
 from ._labels import evidence_in as evidence_in
+from ._labels import exact_label as exact_label
 from ._labels import pool as pool
 from ._paired import TESTS as TESTS
 from ._paired import compare_samples as compare_samples

@@ -23,7 +23,12 @@ _FEATURES = (*TIMES, *_AMPLITUDES, "bp1_slope", "bp2_slope")
 #: The key in ``DataFrame.attrs``, which a selection of columns keeps, of its labels.
 ATTRIBUTE = "mne_mrcp_labels"
 MIN_PEOPLE = 3  # to tell their spread from their noise
+_CLEAR = 0.4  # the doubt of a wave at p = 0.05
 _SURE_P = 0.002  # up to which there is a wave beyond doubt
+# A posterior nearly as wide as its prior follows the truth less than a normal one does.
+# So this share of its precision is taken off, times that power of its relative width.
+# Both were set for a full recovery of simulated changes, at 2 to 12 µV of noise.
+_LOST_SHARE, _LOST_POWER = 0.55, 5
 _MANUAL_SD = 0.02  # s: the error that a label with no interval is taken to have
 # As BP2 moves, its amplitude follows this share of the late slope. It is the median
 # regression within the posteriors of simulated MRCPs.
@@ -74,7 +79,14 @@ def evidence_in(label: Label) -> Array:
         if interval[0] == interval[1]:
             rows.append((mean / _MANUAL_SD**2, _MANUAL_SD**-2))
         else:
-            rows.append(evidence_of(mean, interval, label.confidence, bounds, doubt))
+            linear, precision = evidence_of(
+                mean, interval, label.confidence, bounds, doubt
+            )
+            if precision:
+                width = min(np.ptp(interval) / np.ptp(bounds) / label.confidence, 1)
+                lost = precision * _LOST_SHARE * width**_LOST_POWER
+                linear, precision = linear - lost * np.mean(bounds), precision - lost
+            rows.append((linear, precision))
     return np.transpose(rows)
 
 
@@ -82,10 +94,15 @@ def pool(labels: Sequence[Sequence[Label | None]]) -> Pooled:
     """Fit the model to each person's label in each cell, such as a condition."""
     shape = len(labels), len(labels[0])
     given, found = np.full((*shape, 8), np.nan), np.zeros((2, *shape, 3))
+    doubts = np.full((*shape, 3), np.nan)
     for (person, cell), _ in np.ndenumerate(given[..., 0]):
         if (label := labels[person][cell]) is not None:
-            given[person, cell] = label.features
+            given[person, cell], doubts[person, cell] = label.features, label.doubts
             found[:, person, cell] = evidence_in(label)
+    # Where hardly anyone has a wave, the few that seem to are false positives.
+    present = np.isfinite(doubts)
+    clear, count = (doubts < _CLEAR).sum(axis=0), present.sum(axis=0)
+    found[:, :, clear < np.minimum(MIN_PEOPLE, count / 2)] = 0
     values, covariances = given.copy(), np.zeros((3, shape[1], shape[1]))
     for index in range(len(TIMES)):
         held = found[1, ..., index] > 0
@@ -126,14 +143,16 @@ def unshrunk_tables(*tables: "pd.DataFrame") -> list["pd.DataFrame"]:
         table[list(_FEATURES)] if {*_FEATURES, "method"} <= set(table) else table
         for table in tables
     )
-    if not all(any(labels) for labels in found):
-        if any(any(labels) for labels in found):
+    if not all(any(labels or ()) for labels in found):
+        is_unknown = any(labels is None or any(labels) for labels in found)
+        if is_unknown and any({*TIMES[:2]} & set(table) for table in tables):
             warn(
-                "Only one table is known to hold Bayesian labels, whose change is "
-                "understated here. Label both alike, and give the whole tables."
+                "These onsets come without their intervals. If they are Bayesian, as "
+                "by default, this test understates their change. Give the whole tables "
+                "of fit_mrcp_batch, or use fit_mrcp_group."
             )
         return list(tables)
-    values = pool(list(zip(*found, strict=True))).values
+    values = pool(list(zip(*filter(None, found), strict=True))).values
     return [
         table.assign(
             **{n: values[:, cell, i] for i, n in enumerate(_FEATURES) if n in table}
@@ -142,32 +161,50 @@ def unshrunk_tables(*tables: "pd.DataFrame") -> list["pd.DataFrame"]:
     ]
 
 
-def _labels_in(table: "pd.DataFrame") -> list[Label | None]:
-    """Find each row's label in the table's attributes, or else in its own columns."""
-    names = [name for name in _FEATURES if name in table]
-    known = [as_label(*row) for row in json.loads(table.attrs.get(ATTRIBUTE, "[]"))]
-    if known and names:
-        at = [_FEATURES.index(name) for name in names]
-        by_value = {str([own.features[i] for i in at]): own for own in known}
-        rows = table[names].to_numpy(float).tolist()
-        return [
-            by_value.get(str(row)) if np.isfinite(row).any() else None for row in rows
-        ]
-    ends = [[f"{name}_ci_low", f"{name}_ci_high"] for name in TIMES]
-    if not {*_FEATURES, *np.ravel(ends), "method", "p_value"} <= set(table):
+def _labels_in(table: "pd.DataFrame") -> list[Label | None] | None:
+    """Find each row's label in the table's attributes, or else in its own columns.
+
+    A published method has none. None says that the method or its labels are unknown.
+    """
+    if table.attrs.get(ATTRIBUTE) == "[]" or "bayes" not in {
+        *table.get("method", ["bayes"])
+    }:
         return []
+    at = [index for index, name in enumerate(_FEATURES) if name in table]
+    rows = table.reindex(columns=list(_FEATURES)).to_numpy(float)
+    known = [as_label(*row) for row in json.loads(table.attrs.get(ATTRIBUTE, "[]"))]
+    ends = [[f"{name}_ci_low", f"{name}_ci_high"] for name in TIMES]
+    if not known and {*_FEATURES, *np.ravel(ends), "method", "p_value"} <= set(table):
+        known = [
+            as_label(
+                row[list(_FEATURES)],
+                [row[pair] for pair in ends],
+                _default_bounds(row["pn_time"]),
+                0.95,
+                doubts_of(row["p_value"], str(row.get("flags")).split(",")),
+            )
+            for _, row in table.iterrows()
+            if row["bp2_onset_ci_low"] <= row["bp2_onset"] <= row["bp2_onset_ci_high"]
+            and not row["bp1_onset"] < row["bp1_onset_ci_low"]
+        ]
+    by_value = {str(np.array(own.features)[at].tolist()): own for own in known}
+    found = [by_value.get(str(row[at].tolist())) for row in rows]
+    is_filled = np.isfinite(rows).any(axis=1)
+    if sum(map(bool, found)) <= is_filled.sum() / 2:
+        return None
+    # The few other rows were corrected by hand.
     return [
-        as_label(
-            row[list(_FEATURES)],
-            [row[pair] for pair in ends],
-            _default_bounds(row["pn_time"]),
-            0.95,
-            doubts_of(row["p_value"], str(row.get("flags")).split(",")),
-        )
-        if row["method"] == "bayes" and np.isfinite(row["p_value"])
-        else None
-        for _, row in table.iterrows()
+        own or exact_label(row) if filled else None
+        for own, row, filled in zip(found, rows, is_filled, strict=True)
     ]
+
+
+def exact_label(features: Array) -> Label:
+    """Describe landmarks that a reviewer has set."""
+    times = [(time, time) for time in features[:3]]
+    return as_label(
+        features.tolist(), times, _default_bounds(features[2]), 0.95, [0.0] * 3
+    )
 
 
 def unshrunk_rows(rows: "pd.DataFrame", cells: Sequence[str]) -> "pd.DataFrame | None":

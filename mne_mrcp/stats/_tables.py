@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mne_mrcp._utils import listing, warn
-from mne_mrcp.stats._labels import unshrunk_rows
+from mne_mrcp.stats._labels import ATTRIBUTE, unshrunk_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,6 +135,8 @@ def wide_tables(first: Any, second: Any) -> tuple[Any, Any]:
         else:
             warn(f"{SHRUNK}.")
     wide = {name: _pivot(rows, name) for name, rows in tables.items()}
+    for table in wide.values():
+        table.attrs[ATTRIBUTE] = "[]"  # it has no label left to unshrink
     return wide.get("first", first), wide.get("second", second)
 
 

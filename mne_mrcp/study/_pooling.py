@@ -7,7 +7,8 @@ import numpy as np
 
 from mne_mrcp._utils import Array, listing
 from mne_mrcp.labeling._internal import NO_WAVE, label_of, measured_in_all
-from mne_mrcp.stats._internal import Label, as_label, pool
+from mne_mrcp.stats._internal import Label, exact_label, pool
+from mne_mrcp.study._design import Key
 from mne_mrcp.study._recording import Recording
 
 _MOST_NAMED = 24  # features.tsv has them all
@@ -56,12 +57,9 @@ def _is_reviewed(item: Recording) -> bool:
 def _label(item: Recording, features: Array) -> Label | None:
     if item.fit is None or item.fit.method != "bayes":
         return None
-    label = label_of(item.fit, features)
     if item.used == "manual":
-        exact = [(time, time) for time in features[:3]]
-        return as_label(
-            label.features, exact, label.bounds, label.confidence, [0.0] * 3
-        )
+        return exact_label(features)
+    label = label_of(item.fit, features)
     return label._replace(doubts=(0.0,) * 3) if item.vouched else label
 
 
@@ -80,4 +78,10 @@ def left_out(recordings: Sequence[Recording]) -> list[str]:
         else:
             continue
         cases.setdefault(what, []).append(str(item.key))
+    held = {item.key for item in recordings}
+    visits = dict.fromkeys((item.profile.group, item.key[1:]) for item in recordings)
+    for who, group in {i.key.participant: i.profile.group for i in recordings}.items():
+        for key in (Key(who, *visit) for own, visit in visits if own == group):
+            if key not in held:
+                cases.setdefault("Not recorded", []).append(str(key))
     return [f"{what}: {listing(names, _MOST_NAMED)}." for what, names in cases.items()]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mne_mrcp.labeling import MRCPGroupFit
-from mne_mrcp.labeling._internal import FEATURES, display_unit, typeset
+from mne_mrcp.labeling._internal import FEATURES, display_unit, is_usable, typeset
 from mne_mrcp.viz._figure import (
     COLORS,
     draw_wave,
@@ -47,12 +47,22 @@ def _interval(ax: Any, row: Any, height: float, **style: Any) -> None:
 
 
 def _averages(ax: Any, group: MRCPGroupFit) -> None:
-    every = [fit for own in group.fits.values() for fit in own if fit]
+    every = [
+        fit for own in group.fits.values() for fit in own if fit and is_usable(fit)
+    ]
     unit, factor = display_unit("amplitude", every[0].unit)
     start, stop = max(f.times[0] for f in every), min(f.times[-1] for f in every)
     times, table = np.linspace(start, stop, 600), group.to_data_frame()
     for index, (name, fits) in enumerate(group.fits.items()):
-        rows = np.array([np.interp(times, f.times, f.data * factor) for f in fits if f])
+        rows = np.array(
+            [
+                np.interp(times, f.times, f.data * factor)
+                for f in fits
+                if f and is_usable(f)
+            ]
+        )
+        if not rows.size:
+            continue
         mean, error = mean_and_error(rows)
         color, label = COLORS[index % len(COLORS)], f"{name} ({len(rows)} people)"
         draw_wave(ax, times, mean, error, color=color, label=literal(label))

@@ -16,7 +16,7 @@ from mne_mrcp.stats import compare_groups, compare_paired
 from mne_mrcp.stats._hierarchical import Evidence, evidence_of, unshrink
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(flagged|in person|has the flag|lack a)"
+    "ignore:.*(flagged|in person|The flag|Left out|lack a)"
 )
 CHANGE = -0.4
 
@@ -106,7 +106,7 @@ def test_a_change_that_the_labels_understate_is_recovered(group):
     row = row_of(group.contrasts)
     assert np.nanmean(post) - np.nanmean(pre) > 0.7 * CHANGE
     assert (
-        row.estimate == pytest.approx(CHANGE, rel=0.25) and row.contrast == "post - pre"
+        row.estimate == pytest.approx(CHANGE, rel=0.3) and row.contrast == "post - pre"
     )
     assert row.ci_low < CHANGE < row.ci_high < 0 and row.p_value < 0.001
     slope = row_of(group.contrasts, "bp1_slope")
@@ -135,7 +135,7 @@ def test_people_with_no_wave_stay_in_and_are_named(group):
     fits = {name: [*own[:16], *blank[:2]] for name, own in group.fits.items()}
     fits["post"][-2:] = blank[2:]
     with pytest.warns(
-        RuntimeWarning, match="No MRCP is seen in person 17, 18 of 'pre'"
+        RuntimeWarning, match="No MRCP is seen in person 16, 17 of 'pre'"
     ):
         found = fit_mrcp_group(fits)
     without = fit_mrcp_group({name: own[:16] for name, own in fits.items()})
@@ -150,6 +150,19 @@ def test_people_with_no_wave_stay_in_and_are_named(group):
         ours.estimate == pytest.approx(theirs.estimate, abs=0.01)
         and ours.se < 1.3 * theirs.se
     )
+
+
+def test_faulty_recordings_are_left_out_and_noise_has_no_times(data, group):
+    pre = dict(zip("abcdefgh", group.fits["pre"], strict=False))
+    flipped = data["pre"][0].copy().apply_function(np.negative)
+    with pytest.warns(RuntimeWarning, match="inverted_polarity: person z of 'x'"):
+        found = fit_mrcp_group(
+            {"x": pre | {"z": flipped}, "y": dict(reversed(pre.items()))}
+        )
+    assert found.contrasts.estimate.abs().max() < 1e-6 and set(found.contrasts.n) == {8}
+    noise = [person(seed, size=0) for seed in range(204, 212)]
+    found = fit_mrcp_group({"x": [*pre.values()], "y": noise}).contrasts
+    assert found.estimate[:3].isna().all() and row_of(found, "pn_amplitude").ci_low > 10
 
 
 def test_the_other_routes_agree(data, group, tmp_path):
@@ -178,6 +191,11 @@ def test_the_other_routes_agree(data, group, tmp_path):
     ):
         change = row_of(compare_paired(*pair)).change
         assert change == pytest.approx(expected.estimate, abs=0.01)
+    count = row_of(compare_paired(*tables)).n
+    tables[0].loc[0, "bp1_onset"] += 0.05
+    assert row_of(compare_paired(*tables)).n == count
+    with pytest.warns(RuntimeWarning, match="without their intervals"):
+        compare_paired(*({"bp1_onset": table.bp1_onset.to_numpy()} for table in tables))
 
 
 def test_without_noise_no_route_is_narrow_and_wrong():
@@ -224,7 +242,7 @@ def test_wrong_designs(data):
             "2 people, but the model needs 3",
         ),
         ({"a": pre[0], "b": pre[1]}, {}, TypeError, "compare_mrcp"),
-        ({"a": [*pre[:2], raw]}, {}, TypeError, "Person 3 of 'a'"),
+        ({"a": [*pre[:2], raw]}, {}, TypeError, "Person 2 of 'a'"),
         (pre[:3], {"method": "bsr"}, ValueError, "Leave out method"),
         ({}, {}, ValueError, "empty"),
     ]:

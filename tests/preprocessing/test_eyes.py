@@ -84,6 +84,14 @@ def test_channels_that_are_not_picked_show_the_eyes_too():
         assert wave.min() == pytest.approx(WAVE.pn_amplitude, rel=0.2)
 
 
+def test_a_faulty_eye_channel_does_not_spoil_the_correction():
+    raw = recording(blink=250e-6).set_channel_types({"F7": "eog"})
+    noise = np.random.default_rng(1).normal(0, 500e-6, raw.n_times)
+    raw.apply_function(lambda x: x + noise, "F7")
+    average = make_mrcp_epochs(raw, "move", picks="Cz").average()
+    assert np.abs(average.data).max() < 2e-6
+
+
 def test_eyes_that_cannot_be_removed_are_named():
     blinking = recording(blink=250e-6)
     no_fp = blinking.copy().pick(NAMES[4:])

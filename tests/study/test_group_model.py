@@ -60,6 +60,7 @@ def test_a_trial_with_a_dropout_and_a_patient_with_no_wave(run, listed):
     assert np.isnan([used["1", "pre", "pn_time"], used["2", "pre", "bp1_onset"]]).all()
     assert row_of(study.means.query("group == 'active'"), "pn_amplitude").n == 4
     first, second = study.summary.splitlines()[:2]
+    assert "Not recorded" in study.summary
     assert "no MRCP" in first and "1" in first and "BP1" in second and "2" in second
 
 
