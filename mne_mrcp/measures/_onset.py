@@ -101,7 +101,7 @@ def require_wave(times: Array, rows: Array, searched_times: Array) -> None:
     """Raise NoOnsetError unless whole trials or people show a wave in the window."""
     if not stands_out(times, rows, (searched_times[0], searched_times[-1])):
         raise NoOnsetError(
-            f"it does not stand out from noise and drift (see {option('check_noise')})"
+            "it does not stand out from noise and drift (see check_noise)"
         )
 
 

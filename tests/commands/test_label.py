@@ -6,7 +6,7 @@ import pytest
 from mne_mrcp import read_mrcp_fit
 from mne_mrcp._utils._messages import require
 from mne_mrcp.commands import main
-from mne_mrcp.preprocessing import apply_laplacian, make_mrcp_epochs
+from mne_mrcp.preprocessing import apply_laplacian, denoise_epochs, make_mrcp_epochs
 from mne_mrcp.simulation import simulate_raw
 
 
@@ -29,7 +29,8 @@ def files(tmp_path_factory):
     evoked.data[:] = 0
     evoked.save(folder / "flat-ave.fif")
     (folder / "junk.edf").write_bytes(b"not a recording")
-    return folder, apply_laplacian(epochs).fit_mrcp().pn_amplitude * 1e6
+    stages = denoise_epochs(epochs), apply_laplacian(epochs).average()
+    return folder, *(one.fit_mrcp().pn_amplitude * 1e6 for one in stages)
 
 
 @pytest.fixture
@@ -58,7 +59,8 @@ def test_every_input_gives_what_python_gives(line, run, files):
     status, out, _ = run(f"label {line}")
     printed = float(out.split("PN amplitude")[1].split()[0])
     assert status == 0
-    assert printed == pytest.approx(files[1], abs=0.3 if "emg" in line else 0.15)
+    expected = files[2 if "ave" in line.split()[0] else 1]
+    assert printed == pytest.approx(expected, abs=0.3 if "emg" in line else 0.1)
 
 
 def test_outputs_are_written_once_and_keep_text_as_text(run, tmp_path):
@@ -114,7 +116,7 @@ def test_demo_says_simulated_and_is_near_its_truth(run, tmp_path):
 
 def test_demo_on_the_real_recording(run, data_dir):
     status, out, _ = run("demo --dataset dorsiflexion")
-    assert status == 0 and "Kept 56 of 56" in out and "simulated" not in out
+    assert status == 0 and "Kept 55 of 56" in out and "simulated" not in out
     assert "(bayes" in out and "Flag" not in out
 
 

@@ -9,7 +9,7 @@ from writers import xdf_stream
 from mne_mrcp.commands import main
 from mne_mrcp.datasets import load_dorsiflexion
 from mne_mrcp.labeling import read_mrcp_fit
-from mne_mrcp.preprocessing import make_mrcp_epochs
+from mne_mrcp.preprocessing import prepare_trials
 
 SFREQ = 250
 MOVEMENTS = ("--events", "movement")
@@ -87,7 +87,7 @@ def test_biosemi_with_status_bits_and_mixed_rates(
 
 
 def test_eeglab_epochs(raw, reference, tmp_path):
-    epochs = make_mrcp_epochs(raw, "movement", picks="eeg")
+    epochs = prepare_trials(raw, "movement")[0].pick("eeg")
     events = [[(-2, "ready"), (0, "movement")]] * len(epochs)
     path = writers.write_eeglab_epochs(
         tmp_path / "x.set",

@@ -63,7 +63,7 @@ def test_sound_mrcps_are_seldom_flagged(shape):
         ("no_premovement", NOTHING, zero_phase(-25e-6 * (T >= 0), 50, None, 5)),
         ("no_bp1", replace(MRCP, early=0, bp2_onset=-0.55), 0),
         ("no_bp1", replace(MRCP, bp1_onset=-0.7, bp2_onset=-0.3), 0),
-        ("no_bp1", replace(MRCP, bp1_onset=-2.9, early=9e-6), 0),
+        ("bp1_at_bound", replace(MRCP, bp1_onset=-2.9, early=9e-6), 0),
         ("drift", MRCP, 1e-6 * T),
         ("drift", MRCP, -1e-6 * T),
     ],
@@ -97,7 +97,7 @@ def test_a_small_mrcp_in_much_noise_is_not_said_to_start_late():
     late, found = SimulatedMRCP(pn_time=0.2), []
     for seed in range(40):
         trials = rows(late, seed, n_trials=8, noise_rms=1.5e-5)[:, 0]
-        options = {"is_wave": True, "highpass": 0}
+        options = {"is_wave": True, "highpass": 0, "is_bayes": False}
         found += shape_flags(T, trials.mean(0), trials, WINDOWS, None, **options)
     assert len(found) <= 11
 

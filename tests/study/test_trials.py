@@ -137,7 +137,7 @@ def test_ica_removes_blinks_and_keeps_the_mrcp(run, listed):
 
 
 def test_the_overlap_of_another_condition_is_taken_out(run, listed):
-    options = {"n_movements": 80, "sfreq": 50, "noise_rms": 1e-6, "blinks_per_min": 0}
+    options = {"n_movements": 80, "sfreq": 100, "noise_rms": 1e-6, "blinks_per_min": 0}
     close, apart = (simulate_raw(interval=x, **options)[0] for x in ((2, 4), (7, 9)))
     for one in (close, apart):
         kinds = np.random.default_rng(0).permutation(["a", "b"] * 40)

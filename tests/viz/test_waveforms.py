@@ -38,7 +38,7 @@ def test_bands_are_over_trials_or_people(epochs):
 
 
 def test_a_fit_keeps_its_band(epochs, tmp_path, samples):
-    epochs.fit_mrcp().save(tmp_path / "fit.json")
+    epochs.fit_mrcp(method="bsr").save(tmp_path / "fit.json")
     fit = read_mrcp_fit(tmp_path / "fit.json")
     ax = fit.plot(negative_up=True, error_band=True).axes[0]
     assert ax.yaxis_inverted()
