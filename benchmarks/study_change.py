@@ -10,10 +10,16 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from _common import show
+from scipy.stats import ttest_1samp
 
-from mne_mrcp.simulation import simulate_study
+from mne_mrcp.labeling._internal import label_of, measured_in_all
+from mne_mrcp.preprocessing import denoise_epochs, prepare_trials
+from mne_mrcp.simulation import simulate_raw, simulate_study
+from mne_mrcp.simulation._study import draw_sessions
+from mne_mrcp.stats._internal import pool
 from mne_mrcp.study import run_study
 
 CHANGE = {"late": 3e-6, "bp1_onset": -0.2, "bp2_onset": -0.1}
@@ -71,8 +77,34 @@ def false_changes(count):
     show(f"Test-retest; {wrong} of {count} studies found a false change", means)
 
 
+def coverage(n_people=330, n_studies=400):
+    """Draw many studies from people who are labelled in memory, for a rate."""
+    fits, true = [], []
+    for rng in np.random.default_rng(77).spawn(n_people):
+        pre, post = draw_sessions(rng, CHANGE).values()
+        true.append([post.bp1_onset - pre.bp1_onset, post.bp2_onset - pre.bp2_onset])
+        fits.append([])
+        for mrcp in (pre, post):
+            raw, _ = simulate_raw(mrcp, sfreq=100, random_state=rng.spawn(1)[0])
+            epochs, _ = prepare_trials(raw, "movement")
+            fits[-1].append(denoise_epochs(epochs).fit_mrcp())
+    true, rng, rows = np.mean(true, axis=0), np.random.default_rng(0), []
+    for _ in range(n_studies):
+        own = [fit for who in rng.permutation(n_people)[:22] for fit in fits[who]]
+        labels = list(map(label_of, own, measured_in_all(own)))
+        values = pool([labels[i : i + 2] for i in range(0, len(own), 2)]).values
+        found = values[:, 1, :2] - values[:, 0, :2]
+        low, high = ttest_1samp(found, 0, nan_policy="omit").confidence_interval()
+        rows.append([np.nanmean(found, axis=0) / true, (low <= true) & (true <= high)])
+    means = pd.DataFrame(
+        np.mean(rows, axis=0), ["recovered", "covered"], ["BP1", "BP2"]
+    )
+    show(f"{n_studies} studies of 22 of {n_people} people", means)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)  # the counts of flagged fits
     planted, null = map(int, sys.argv[1:] or (4, 4))
+    coverage()
     recovery(planted)
     false_changes(null)
