@@ -1,7 +1,7 @@
 """How often a study of 22 people with 64 channels finds that BP1 moved by 0.2 s.
 
-People are simulated and labelled one by one, as ``run_study`` does it. Studies are then
-drawn from them, and tested as a primary outcome is: by one paired t-test. Give the
+People are simulated and labelled one by one, by the published methods. Studies are then
+drawn from them, and tested by a paired t-test and by the jackknife. Give the
 numbers of people in real EEG and in the simulator, and then the methods:
 ``python benchmarks/study_onset.py 330 132 bsr mars`` is the default.
 """

@@ -118,9 +118,9 @@ def compare_onsets(
     ...         bp1_onset=shift - 1.8, bp2_onset=shift - 0.5, pn_time=shift
     ...     )
     ...     return [simulate_evoked(mrcp, random_state=i)[0] for i in range(12)]
-    >>> table = compare_onsets({"easy": people(0), "hard": people(0.1)})
-    >>> print(f"{table.difference[0]:.1f} s")
-    0.1 s
+    >>> table = compare_onsets({"easy": people(0), "hard": people(0.3)})
+    >>> print(table.method[0], 0 < table.ci_low[0] < 0.3 < table.ci_high[0])
+    bp1 True
     """
     import pandas as pd
 
