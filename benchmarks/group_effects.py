@@ -111,25 +111,29 @@ def people(count, noise, change, size):
     return fits, np.array(truths) * np.repeat([1, 1e6], [3, 5])
 
 
-def routes(pairs):
-    """Give each route's estimate, interval and p-value; (4, 8) each."""
+def paired_test(values):
+    """Give the change's estimate, interval and p-value, from (n_people, 2, 8)."""
+    changes = values[:, 1] - values[:, 0]
+    test = ttest_1samp(changes, 0, nan_policy="omit")
+    return np.nanmean(changes, 0), *test.confidence_interval(), test.pvalue
+
+
+def label_routes(pairs):
+    """Test the pseudo-values, as a study does, and the labels themselves."""
     flat = [fit for pair in pairs for fit in pair]
-    group = fit_mrcp_group(dict(zip("ab", zip(*pairs, strict=True), strict=True)))
     labels = list(map(label_of, flat, plain := measured_in_all(flat)))
     values = pool([labels[i : i + 2] for i in range(0, len(flat), 2)]).values
-    found = {
-        "fit_mrcp_group": group.contrasts[["estimate", "ci_low", "ci_high", "p_value"]]
-        .to_numpy()
-        .T
+    return {
+        "a study": paired_test(values),
+        "t-test on labels": paired_test(plain.reshape(-1, 2, 8)),
     }
-    for name, own in (
-        ("a study", values),
-        ("t-test on labels", plain.reshape(-1, 2, 8)),
-    ):
-        changes = own[:, 1] - own[:, 0]
-        test = ttest_1samp(changes, 0, nan_policy="omit")
-        found[name] = np.nanmean(changes, 0), *test.confidence_interval(), test.pvalue
-    return found
+
+
+def routes(pairs):
+    """Give each route's estimate, interval and p-value; (4, 8) each."""
+    group = fit_mrcp_group(dict(zip("ab", zip(*pairs, strict=True), strict=True)))
+    contrasts = group.contrasts[["estimate", "ci_low", "ci_high", "p_value"]]
+    return {"fit_mrcp_group": contrasts.to_numpy().T} | label_routes(pairs)
 
 
 def main(count, n_studies):

@@ -13,13 +13,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from _common import show
-from scipy.stats import ttest_1samp
+from group_effects import label_routes
 
-from mne_mrcp.labeling._internal import label_of, measured_in_all
 from mne_mrcp.preprocessing import denoise_epochs, prepare_trials
 from mne_mrcp.simulation import simulate_raw, simulate_study
 from mne_mrcp.simulation._study import draw_sessions
-from mne_mrcp.stats._internal import pool
 from mne_mrcp.study import run_study
 
 CHANGE = {"late": 3e-6, "bp1_onset": -0.2, "bp2_onset": -0.1}
@@ -90,12 +88,9 @@ def coverage(n_people=330, n_studies=400):
             fits[-1].append(denoise_epochs(epochs).fit_mrcp())
     true, rng, rows = np.mean(true, axis=0), np.random.default_rng(0), []
     for _ in range(n_studies):
-        own = [fit for who in rng.permutation(n_people)[:22] for fit in fits[who]]
-        labels = list(map(label_of, own, measured_in_all(own)))
-        values = pool([labels[i : i + 2] for i in range(0, len(own), 2)]).values
-        found = values[:, 1, :2] - values[:, 0, :2]
-        low, high = ttest_1samp(found, 0, nan_policy="omit").confidence_interval()
-        rows.append([np.nanmean(found, axis=0) / true, (low <= true) & (true <= high)])
+        pairs = [fits[who] for who in rng.permutation(n_people)[:22]]
+        found, low, high, _ = np.array(label_routes(pairs)["a study"])[:, :2]
+        rows.append([found / true, (low <= true) & (true <= high)])
     means = pd.DataFrame(
         np.mean(rows, axis=0), ["recovered", "covered"], ["BP1", "BP2"]
     )
