@@ -121,6 +121,9 @@ def compare_onsets(
     >>> table = compare_onsets({"easy": people(0), "hard": people(0.3)})
     >>> print(table.method[0], 0 < table.ci_low[0] < 0.3 < table.ci_high[0])
     bp1 True
+    >>> close = {"easy": people(0), "hard": people(0.1)}
+    >>> print(f"{compare_onsets(close, method='relative').difference[0]:.1f} s")
+    0.1 s
     """
     import pandas as pd
 
