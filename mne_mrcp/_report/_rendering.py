@@ -1,0 +1,74 @@
+"""Render the templates. Those named ``*.html`` escape every value; ``*.txt`` do not."""
+
+import base64
+import math
+import re
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def render(template: str, /, **context: object) -> str:
+    """Render a template. A name that ``context`` lacks is an error."""
+    return _environment().get_template(template).render(context)
+
+
+def paragraph(template: str, /, **context: object) -> str:
+    """Render a text template as one line."""
+    return _unwrap(render(template, **context))
+
+
+def macros(template: str, /, **context: object) -> Any:
+    """Give the macros of a template as attributes. Each of them sees ``context``."""
+    return _environment().get_template(template).make_module(context)
+
+
+@cache
+def _environment() -> "Environment":
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mne_mrcp._report"),
+        autoescape=jinja2.select_autoescape(["html"]),
+        undefined=jinja2.StrictUndefined,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "counted": _counted,
+        "data_uri": _data_uri,
+        "fmt": format,
+        "interval": _interval,
+        "number": _number,
+        "p_value": _p_value,
+        "unwrap": _unwrap,
+    }
+    return environment
+
+
+def _unwrap(text: str) -> str:
+    """Join lines with single spaces."""
+    return re.sub(r"\s*\n\s*", " ", text).strip()
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _data_uri(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def _number(value: float, digits: int = 3) -> str:
+    return "n/a" if math.isnan(value) else f"{value:.{digits}f}".replace("-", "−")
+
+
+def _interval(ends: tuple[float, float], digits: int = 3) -> str:
+    if math.isnan(ends[0]):
+        return "n/a"
+    return " to ".join(_number(end, digits) for end in ends)
+
+
+def _p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else _number(value)
