@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -20,39 +19,45 @@ from mne_mrcp._utils import (
     marked,
     option,
     warn,
+    with_progress,
 )
-from mne_mrcp.detection._detections import Detections
 from mne_mrcp.detection._detector import ContinuousDetector, earlier_model
-from mne_mrcp.detection._events import subtract
-from mne_mrcp.detection._fitting import read_runs
-from mne_mrcp.detection._repeats import check_repeats
-from mne_mrcp.detection._replay import replay, spans_of
+from mne_mrcp.detection._events import Trace, Window, subtract
+from mne_mrcp.detection._parameters import check_arm_window, check_window, event_window
 from mne_mrcp.detection._runs import (
+    Events,
+    Raws,
     Run,
-    check_rate,
     make_runs,
-    progress_bar,
+    passive_start,
     run_starts,
 )
-from mne_mrcp.detection._score import DetectionScore, make_score
-from mne_mrcp.detection._settings import check_arm_window, check_window, event_window
-from mne_mrcp.detection._trace import Trace
-from mne_mrcp.detection._trials import Kinds
+from mne_mrcp.detection.evaluation._detections import Detections
+from mne_mrcp.detection.evaluation._replay import replay, spans_of
+from mne_mrcp.detection.evaluation._score import DetectionScore, Labels, make_score
+from mne_mrcp.detection.online._frontend import check_rate
+from mne_mrcp.detection.training._fit import read_runs
+from mne_mrcp.detection.training._sufficient_statistics import (
+    TrainingRun,
+    check_duplicates,
+)
 from mne_mrcp.preprocessing._internal import descriptions, events_by_run
 
-_LEAD = 30.0  # s before a block that its stream starts, as it would have been running
+_LEAD_IN = (
+    30.0  # s before a block that its stream starts, as it would have been running
+)
 
 
 def cross_validate_detector(
     detector: ContinuousDetector,
-    raw: Any,
-    events: Any,
+    raw: Raws,
+    events: Events,
     *,
     cv: int | str = 5,
     gap: float = 3.0,
-    rest: Any = None,
-    test_events: Any = None,
-    armed: Any = None,
+    rest: Raws | None = None,
+    test_events: Events | None = None,
+    armed: Events | None = None,
     start_from: ContinuousDetector | None = None,
     refit: bool = False,
     progress: bool = True,
@@ -121,26 +126,22 @@ def cross_validate_detector(
     folds, earlier = _folds(runs, cv), earlier_model(start_from)
     trials = _trials(runs, armed, check_arm_window(detector.arm_window))
     starts = np.array(run_starts(runs)) / sfreq
-    runs = read_runs(detector, runs, progress)
-    check_repeats(runs, fatal=True)
+    summarized = read_runs(detector, runs, progress)
+    check_duplicates(summarized, fatal=True)
     if refit:
-        detector._fit(runs, earlier, progress)
+        detector._fit(summarized, earlier, progress)
 
     parts = []
-    with (
-        _each_warning_once(),
-        progress_bar("Cross-validating", len(folds), progress) as bar,
-    ):
-        for blocks in folds:
-            pairs = list(zip(runs, blocks, strict=True))
+    with _each_warning_once():
+        for blocks in with_progress(folds, "Cross-validating", progress, leave=False):
+            pairs = list(zip(summarized, blocks, strict=True))
             training = [_without(run, block, n_gap) for run, block in pairs]
             model = clone(detector)._fit(training, earlier)._model
             for index, (run, (first, stop)) in enumerate(pairs):
-                seen = _within(run, first - round(_LEAD * sfreq), stop)
+                seen = _within(run, first - round(_LEAD_IN * sfreq), stop)
                 if first < stop and len(seen.spans):
                     found = replay(model, seen, trials[index])
                     parts.append(_placed(found, first / sfreq, starts[index]))
-            bar.update()
 
     placed = list(zip(tests, trials, starts, strict=False))
     spans = [
@@ -152,14 +153,14 @@ def cross_validate_detector(
         names = sorted({kind for part in parts for kind in part._kinds})
         labels = [part.labels for part in parts if part.labels is not None]
         true = np.concatenate([run.labels for run in tests])
-        kinds = Kinds(tuple(names), np.concatenate(labels), true)
+        kinds = Labels(tuple(names), np.concatenate(labels), true)
     own = [trial + start for _, trial, start in placed if trial is not None]
     return make_score(
         np.concatenate([part.times for part in parts]),
         np.concatenate([run.onsets + start for run, _, start in placed]),
         np.vstack(spans),
         window,
-        np.array([[starts[sum(not run.passive for run in runs)], starts[-1]]]),
+        np.array([[passive_start(runs) / sfreq, starts[-1]]]),
         _joined(
             [part._trace for part in parts],
             (sum(window) - sum(detector.hit_window)) / 2,
@@ -186,9 +187,9 @@ def _each_warning_once() -> Iterator[None]:
 
 
 def _trials(
-    runs: list[Run], armed: Any, window: tuple[float, float] | None
+    runs: list[Run], armed: Events | None, window: Window | None
 ) -> list[Array | None]:
-    """Give the armed spans of each run. A rest recording is one trial after another."""
+    """Return each run's armed spans. A rest recording is one trial after another."""
     if armed is None:
         return [None] * len(runs)
     raws = [run.raw for run in runs if not run.passive]
@@ -234,7 +235,7 @@ def _joined(traces: list[Trace], delay: float) -> Trace:
 
 
 def _folds(runs: list[Run], cv: int | str) -> list[Array]:
-    """Give each fold's (start, stop) in every run, as data indices."""
+    """Return each fold's (start, stop) in every run, as data indices."""
     active = [run for run in runs if not run.passive]
     if isinstance(cv, str):
         check_option("cv", cv, ["runs"])
@@ -262,7 +263,7 @@ def _blocks(runs: list[Run], edges: Array) -> list[Array]:
     ]
 
 
-def _without(run: Run, block: Array, n_gap: int) -> Run:
+def _without(run: TrainingRun, block: Array, n_gap: int) -> TrainingRun:
     if block[0] == block[1]:
         return run
     hole = np.array([[block[0] - n_gap, block[1] + n_gap]])

@@ -4,20 +4,25 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
+import mne
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from mne_mrcp._utils import check_names, check_number, check_option, check_type
-from mne_mrcp.detection._detections import Detections
-from mne_mrcp.detection._file import read_model, write_model
-from mne_mrcp.detection._fitting import fit_model, read_runs, recalibrated
-from mne_mrcp.detection._model import Model
-from mne_mrcp.detection._repeats import check_repeats
-from mne_mrcp.detection._replay import replay, spans_of
-from mne_mrcp.detection._runs import Run, check_runs, make_runs, plain_run
-from mne_mrcp.detection._settings import PAPERS, check_arm_window, check_blank
-from mne_mrcp.detection._stream import DetectorStream
-from mne_mrcp.detection._wiring import Wiring
+from mne_mrcp.detection._parameters import PAPERS, check_arm_window, check_blank
+from mne_mrcp.detection._runs import Events, Raws, check_runs, make_runs, plain_run
+from mne_mrcp.detection.evaluation._detections import Detections
+from mne_mrcp.detection.evaluation._replay import replay, spans_of
+from mne_mrcp.detection.online._channel_map import ChannelMap
+from mne_mrcp.detection.online._model import Model
+from mne_mrcp.detection.online._stream import DetectorStream
+from mne_mrcp.detection.storage._file import read_model, write_model
+from mne_mrcp.detection.training._fit import fit_model, read_runs, recalibrate_model
+from mne_mrcp.detection.training._sufficient_statistics import (
+    TrainingRun,
+    check_duplicates,
+)
 from mne_mrcp.io._internal import PathLike
 
 
@@ -26,9 +31,9 @@ class ContinuousDetector(BaseEstimator):
 
     The EEG is filtered causally and decimated. At every step a classifier scores the
     latest window, and a score over the threshold is a detection. The detector never
-    fires before it has a full window of sound samples, nor during a blink or a large
-    artefact. It names a channel that fails, and the default classifier goes on without
-    it. It is research software, not a medical device.
+    fires before it has a full window of valid samples, nor during a blink or a large
+    artefact. It reports a channel that fails, and the default classifier goes on
+    without it. It is research software, not a medical device.
 
     Parameters
     ----------
@@ -44,8 +49,8 @@ class ContinuousDetector(BaseEstimator):
         curve [Li2018]_. Both use out-of-fold scores of the training data. A number is
         used as it is.
     picks : str | list | None
-        The channels. None takes the good EEG channels, or else the CSD ones, less any
-        whose name or signal is that of a muscle or a sensor.
+        The channels. None takes the good EEG channels, or else the CSD ones, except
+        any whose name or signal is that of a muscle or a sensor.
     l_freq, h_freq : float
         The band of the order-2 Butterworth filters, in Hz. Most of an MRCP is lost if
         ``l_freq`` is over about 0.1.
@@ -67,8 +72,8 @@ class ContinuousDetector(BaseEstimator):
     refractory : float
         The least time between two detections, in s.
     reject : float | None
-        A rise or swing of this many times a channel's usual one is an artefact. None
-        turns that gate off. Flat and NaN samples are always gated.
+        A quick rise or a peak-to-peak amplitude of this many times a channel's median
+        is an artefact. None turns that gate off. Flat and NaN samples are always gated.
     reaction_time : (float, float) | None
         The range of the time from a cue to its movement, in s. With it, the events of
         :meth:`fit` are cues, and each movement is found in the EEG.
@@ -122,7 +127,7 @@ class ContinuousDetector(BaseEstimator):
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: BaseEstimator | None = None,
         *,
         fp_per_min: float = 1.0,
         threshold: str | float = "budget",
@@ -132,7 +137,7 @@ class ContinuousDetector(BaseEstimator):
         window_length: float = 2.0,
         step: float = 0.04,
         align: str = "onset",
-        shifts: Any = None,
+        shifts: ArrayLike | None = None,
         hit_window: tuple[float, float] = (-0.5, 0.5),
         dwell: float = 0.0,
         refractory: float = 2.0,
@@ -164,7 +169,9 @@ class ContinuousDetector(BaseEstimator):
         self.fp_per_trial = fp_per_trial
 
     @classmethod
-    def from_paper(cls, method: str, *, estimator: Any = None, **params: Any) -> Self:
+    def from_paper(
+        cls, method: str, *, estimator: BaseEstimator | None = None, **params: Any
+    ) -> Self:
         """Make a detector with a paper's filters, windows and classifier.
 
         Parameters
@@ -201,11 +208,11 @@ class ContinuousDetector(BaseEstimator):
 
     def fit(
         self,
-        raw: Any,
-        events: Any,
+        raw: Raws,
+        events: Events,
         *,
-        rest: Any = None,
-        ignore: Any = None,
+        rest: Raws | None = None,
+        ignore: Events | None = None,
         start_from: "ContinuousDetector | None" = None,
         progress: bool = True,
     ) -> Self:
@@ -225,8 +232,8 @@ class ContinuousDetector(BaseEstimator):
         ignore : str | list of str | array | list of array | None
             Events that are neither the movements to learn nor rest.
         start_from : ContinuousDetector | None
-            A fitted default detector, of an earlier day or another person. The new
-            template is drawn towards its own, as far as the movements agree with it.
+            A fitted default detector, of an earlier day or another participant. The new
+            template is shrunk towards its own, as far as the movements agree with it.
             Five movements and a few minutes of ``rest`` can then do.
         progress : bool
             Whether to show a progress bar for work that takes over 2 s.
@@ -240,23 +247,26 @@ class ContinuousDetector(BaseEstimator):
             raise TypeError("events must name the movements to train on, not be None.")
         earlier = earlier_model(start_from)
         runs = read_runs(self, make_runs(raw, events, rest, ignore), progress)
-        check_repeats(runs, fatal=False)
+        check_duplicates(runs, fatal=False)
         return self._fit(runs, earlier, progress)
 
     def _fit(
-        self, runs: list[Run], earlier: Model | None = None, progress: bool = False
+        self,
+        runs: list[TrainingRun],
+        earlier: Model | None = None,
+        progress: bool = False,
     ) -> Self:
         model, reaction_times = fit_model(self, runs, earlier, progress)
-        self._adopt(model).reaction_times_ = reaction_times
+        self._set_model(model).reaction_times_ = reaction_times
         return self
 
     def recalibrate(
         self,
-        raw: Any,
-        events: Any = None,
+        raw: Raws,
+        events: Events | None = None,
         *,
-        rest: Any = None,
-        ignore: Any = None,
+        rest: Raws | None = None,
+        ignore: Events | None = None,
         progress: bool = True,
     ) -> Self:
         """Set the threshold and the signal's limits anew, and keep the classifier.
@@ -268,7 +278,7 @@ class ContinuousDetector(BaseEstimator):
         Parameters
         ----------
         raw : mne.io.Raw | list of mne.io.Raw
-            New recordings. Those that it was trained on would flatter the threshold.
+            New recordings. Those that it was trained on would bias the threshold.
         events : str | list of str | array | list of array | None
             Their movements, as in :meth:`fit`. None means that they are all rest.
         rest, ignore, progress
@@ -283,13 +293,15 @@ class ContinuousDetector(BaseEstimator):
         if events is None and self.threshold == "knee":
             raise ValueError("threshold='knee' needs movements. Give events.")
         runs = make_runs(raw, events, rest, ignore)
-        return self._adopt(recalibrated(self, self._model, runs, progress))
+        return self._set_model(recalibrate_model(self, self._model, runs, progress))
 
-    def _rewire(self, wiring: Wiring) -> Self:
-        """Note what was done to the training files, to do it to all later data."""
-        return self._adopt(replace(self._model, wiring=wiring))
+    def _set_channel_map(self, channel_map: ChannelMap) -> Self:
+        """Store the renaming and reference of the training files, for later data."""
+        return self._set_model(replace(self._model, channel_map=channel_map))
 
-    def _adopt(self, model: Model) -> Self:
+    _rewire = _set_channel_map
+
+    def _set_model(self, model: Model) -> Self:
         self._model = model
         self.ch_names_ = list(model.ch_names)
         self.sfreq_ = model.sampling.sfreq
@@ -306,11 +318,11 @@ class ContinuousDetector(BaseEstimator):
 
     def detect(
         self,
-        raw: Any,
+        raw: mne.io.BaseRaw,
         *,
-        armed: Any = None,
-        arm_window: Any = None,
-        blanked: Any = None,
+        armed: Events | ArrayLike | None = None,
+        arm_window: float | tuple[float, float] | None = None,
+        blanked: str | ArrayLike | None = None,
         blank: float | None = None,
         threshold: float | None = None,
         progress: bool = True,
@@ -342,15 +354,15 @@ class ContinuousDetector(BaseEstimator):
             The detections.
         """
         check_is_fitted(self)
-        model = self._steered(blank, threshold)
-        run = replace(plain_run(raw), wiring=model.wiring)
+        model = self._overridden(blank, threshold)
+        run = replace(plain_run(raw), channel_map=model.channel_map)
         check_runs([run], model.ch_names, self.sfreq_)
         window = check_arm_window(arm_window) or model.arm_window
         armed = None if armed is None else spans_of("armed", raw, armed, window)
         blanked = None if blanked is None else spans_of("blanked", raw, blanked)
         return replay(model, run, armed, blanked, progress=progress)
 
-    def _steered(self, blank: float | None, threshold: float | None) -> Model:
+    def _overridden(self, blank: float | None, threshold: float | None) -> Model:
         model = self._model
         if blank is not None:
             model = replace(model, blank=check_blank(blank))
@@ -391,7 +403,7 @@ class ContinuousDetector(BaseEstimator):
         check_number("max_jitter", max_jitter, at_least=0)
         rate = self.sfreq_ if sfreq is None else check_number("sfreq", sfreq, above=0)
         return DetectorStream(
-            self._steered(blank, threshold),
+            self._overridden(blank, threshold),
             max_jitter,
             None if ch_names is None else check_names("ch_names", ch_names),
             rate,
@@ -415,7 +427,7 @@ class ContinuousDetector(BaseEstimator):
 
 
 def earlier_model(start_from: ContinuousDetector | None) -> Model | None:
-    """Give the model of the detector that a fit starts from."""
+    """Return the model of the detector that a fit starts from."""
     if start_from is None:
         return None
     check_type("start_from", start_from, ContinuousDetector, "a ContinuousDetector")
@@ -440,4 +452,4 @@ def read_detector(fname: PathLike) -> ContinuousDetector:
         The fitted detector.
     """
     params, model = read_model(fname, ContinuousDetector().get_params(deep=False))
-    return ContinuousDetector(**params)._adopt(model)
+    return ContinuousDetector(**params)._set_model(model)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import mne
 import numpy as np
-from tqdm.auto import tqdm
 
 from mne_mrcp._utils import (
     Array,
@@ -19,17 +19,19 @@ from mne_mrcp._utils import (
     option,
     pick_channels,
     warn,
+    with_progress,
     without_strangers,
 )
-from mne_mrcp.detection._digest import Digest
-from mne_mrcp.detection._frontend import Fault, pieces
-from mne_mrcp.detection._wiring import Tap, Wiring
+from mne_mrcp.detection.online._channel_map import ChannelMap, ChannelPicker
+from mne_mrcp.detection.online._frontend import check_rate, piece_length
 from mne_mrcp.io._internal import channel_band, good_spans, vetted
 from mne_mrcp.preprocessing._internal import Mix, as_raws, events_by_run, not_eeg
 
-_PROGRESS_DELAY = 2.0  # s of work before a progress bar appears
+Raws: TypeAlias = mne.io.BaseRaw | Sequence[mne.io.BaseRaw]
+#: Annotation descriptions, or an MNE events array for each run.
+Events = str | Sequence[str] | Array | Sequence[Array]
+
 _MAX_HIGHPASS = 0.2  # Hz; see "Design choices" in doc/benchmarks/detection.rst
-_RATE_TOLERANCE = 1e-4
 
 
 class TooFewError(OptionError):
@@ -40,66 +42,53 @@ class TooFewError(OptionError):
 class Run:
     """A recording, the part of it that may be used, and its movements."""
 
-    raw: Any
+    raw: mne.io.BaseRaw
     spans: Array  # (n, 2) data indices, stop excluded
     onsets: Array  # s
     labels: Array
     ignored: Array  # s; events that are neither movements to find nor rest
     passive: bool = False
-    wiring: Wiring = field(default_factory=Wiring)
-    digests: tuple[Digest, ...] = ()  # of its spans, before any fold has cut them
+    channel_map: ChannelMap = field(default_factory=ChannelMap)
 
-    def tap(self, ch_names: Sequence[str]) -> Tap:
+    def picker(self, ch_names: Sequence[str]) -> ChannelPicker:
         """Find a detector's channels in the recording."""
-        return self.wiring.tap(ch_names, self.wiring.new_names(self.raw.ch_names))
-
-    def read(
-        self, ch_names: Sequence[str], unit: int = 1, spans: Any = None
-    ) -> Iterator[tuple[int, Array]]:
-        """Yield the first index and the data of each piece of its spans, or others."""
-        tap = self.tap(ch_names)
-        picks = np.array(tap.picks)
-        for start, stop in spans or self.spans.tolist():
-            for piece in pieces(start, stop, len(picks), unit):
-                data = self.raw.get_data(
-                    picks, piece.start, piece.stop, verbose="error"
-                )
-                yield piece.start, tap(data)
-
-    def parts(self) -> Iterator[tuple[Digest, int, int]]:
-        """Yield each span's digest, start and stop."""
-        for start, stop in self.spans.tolist():
-            yield (
-                next(d for d in self.digests if d.start <= start < d.stop),
-                start,
-                stop,
-            )
-
-    def feed(self, ch_names: Sequence[str]) -> Iterator[tuple[int | None, Array]]:
-        """Yield each piece, after the samples that a break before it skips, or None."""
-        starts, position = set(self.spans[:, 0].tolist()), 0
-        for first, data in self.read(ch_names):
-            yield first - position if first in starts else None, data
-            position = first + data.shape[1]
+        return self.channel_map.picker(
+            ch_names, self.channel_map.new_names(self.raw.ch_names)
+        )
 
 
-def progress_bar(title: str, work: Any, shown: bool) -> Any:
-    """Make a bar that appears only for long work, and leaves nothing behind.
+class Piece(NamedTuple):
+    """Consecutive samples of a detector's channels."""
 
-    ``work`` is a sequence to go through, or the total of the bar's updates.
-    """
-    return tqdm(
-        work if isinstance(work, Sequence) else None,
-        desc=title,
-        total=len(work) if isinstance(work, Sequence) else work,
-        delay=_PROGRESS_DELAY,
-        leave=False,
-        disable=not shown,
-        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-    )
+    run: int
+    span: tuple[int, int]  # the unbroken span that they are part of
+    start: int
+    data: Array
 
 
-def plain_run(raw: Any, *, passive: bool = False) -> Run:
+def read_pieces(
+    runs: Sequence[Run],
+    ch_names: Sequence[str],
+    *,
+    unit: int = 1,
+    job: str = "Reading",
+    progress: bool = False,
+) -> Iterator[Piece]:
+    """Read the spans of runs in order, in pieces that are multiples of ``unit``."""
+    pickers = [run.picker(ch_names) for run in runs]
+    plan = []
+    for index, run in enumerate(runs):
+        size = max(1, piece_length(len(pickers[index].picks)) // unit) * unit
+        for first, last in run.spans.tolist():
+            edges = [*range(first, last, size), last]
+            plan += [(index, (first, last), *ends) for ends in pairwise(edges)]
+    for index, span, start, stop in with_progress(plan, job, progress, leave=False):
+        raw, picker = runs[index].raw, pickers[index]
+        data = raw.get_data(np.array(picker.picks), start, stop, verbose="error")
+        yield Piece(index, span, start, picker(data))
+
+
+def plain_run(raw: mne.io.BaseRaw, *, passive: bool = False) -> Run:
     """Make a run without events."""
     check_type("raw", raw, mne.io.BaseRaw, "a Raw")
     raw = vetted(raw)
@@ -108,11 +97,16 @@ def plain_run(raw: Any, *, passive: bool = False) -> Run:
 
 
 def without(times: Array, others: Array) -> Array:
-    """Give the times that are not among ``others``."""
+    """Return the times that are not among ``others``."""
     return times[~np.isin(times.round(6), others.round(6))]
 
 
-def make_runs(raw: Any, events: Any, rest: Any = None, ignore: Any = None) -> list[Run]:
+def make_runs(
+    raw: Raws,
+    events: Events | None,
+    rest: Raws | None = None,
+    ignore: Events | None = None,
+) -> list[Run]:
     """Make a run of each Raw of ``raw``, then a passive one of each of ``rest``."""
     raws, runs = [vetted(item) for item in as_raws(raw)], []
     wanted, others = events_by_run(raws, events), events_by_run(raws, ignore)
@@ -132,7 +126,7 @@ def make_runs(raw: Any, events: Any, rest: Any = None, ignore: Any = None) -> li
 
 
 def choose_channels(runs: list[Run], picks: Any) -> list[str]:
-    """Give the names of the channels to train on."""
+    """Return the names of the channels to train on."""
     info = runs[0].raw.info
     if picks is not None:
         return [info["ch_names"][index] for index in pick_channels(info, picks)]
@@ -159,33 +153,12 @@ def choose_channels(runs: list[Run], picks: Any) -> list[str]:
     return [name for name in names if name not in found]
 
 
-def check_rate(sfreq: float, expected: float, what: str) -> None:
-    """Refuse another sampling rate than the detector's."""
-    if abs(sfreq - expected) > _RATE_TOLERANCE * expected:
-        raise ValueError(
-            f"{what} is sampled at {sfreq:g} Hz, but the detector's training data at "
-            f"{expected:g} Hz. Record both at one rate, or resample the training data."
-        )
-
-
-def rate_factor(sfreq: float, expected: float, what: str) -> int:
-    """Give the whole number of times that a source is as fast as the detector."""
-    factor = max(1, round(sfreq / expected))
-    if abs(sfreq / factor - expected) > _RATE_TOLERANCE * expected:
-        raise ValueError(
-            f"{what} is sampled at {sfreq:g} Hz, which is no multiple of the "
-            f"{expected:g} Hz of the detector's training data. Set the amplifier to "
-            "one, or resample the training data."
-        )
-    return factor
-
-
-def check_runs(runs: list[Run], ch_names: Sequence[str], sfreq: float) -> None:
-    """Refuse runs that lack a channel or have another rate, and warn of doubts."""
+def check_runs(runs: Sequence[Run], ch_names: Sequence[str], sfreq: float) -> None:
+    """Refuse a missing channel or another rate; warn of bads and high-passes."""
     highpass = 0.0
     for run in runs:
         check_rate(run.raw.info["sfreq"], sfreq, "A recording")
-        names = [run.raw.ch_names[i] for i in run.tap(ch_names).picks]
+        names = [run.raw.ch_names[i] for i in run.picker(ch_names).picks]
         if bads := [name for name in names if name in run.raw.info["bads"]]:
             warn(
                 f"The detector uses {listing(bads)}, which this recording marks as "
@@ -199,17 +172,11 @@ def check_runs(runs: list[Run], ch_names: Sequence[str], sfreq: float) -> None:
         )
 
 
-def run_starts(runs: list[Run]) -> list[int]:
+def run_starts(runs: Sequence[Run]) -> list[int]:
     """Lay runs end to end: give the sample at which each starts, and the end."""
     return np.cumsum([0] + [run.raw.n_times for run in runs]).tolist()
 
 
-def fault_warning(faults: list[Fault], ch_names: Sequence[str], sfreq: float) -> None:
-    """Warn once of the bad samples in a recording."""
-    if faults:
-        first = min(faults, key=lambda fault: fault.sample)
-        more = ", and there are later faults" if len(faults) > 1 else ""
-        warn(
-            f"{first.describe(ch_names, first.sample / sfreq)}{more}. That is a gap, "
-            "which no window crosses. Mark it as BAD to take it out of the scored time."
-        )
+def passive_start(runs: Sequence[Run]) -> int:
+    """Return the sample of that timeline at which the rest recordings start."""
+    return run_starts(runs)[sum(not run.passive for run in runs)]

@@ -88,7 +88,7 @@ class LiveWindow:
         self._count.set_text(f"{now['n_sent']} sent, threshold {now['threshold']:.3g}")
         if self._decisions:
             self._draw_scores()
-        self._draw_health(now["health"], now["strain"])
+        self._draw_health(now["health"], now["fault_ratios"])
         self.fig.canvas.draw_idle()
 
     def _draw_scores(self) -> None:

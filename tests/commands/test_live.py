@@ -22,8 +22,8 @@ from numpy.testing import assert_allclose
 
 from mne_mrcp import ContinuousDetector, read_detector
 from mne_mrcp.commands import _live_display, main
-from mne_mrcp.detection._live import Snapshot
-from mne_mrcp.detection._lsl import to_volts
+from mne_mrcp.detection.lsl._session import Snapshot
+from mne_mrcp.detection.lsl._streams import to_volts
 from mne_mrcp.simulation import simulate_raw
 from mne_mrcp.viz._internal import LiveWindow
 
@@ -325,7 +325,7 @@ def test_streams_that_are_refused(fake, saved, capsys, name, value, message):
 def test_max_delay_holds_for_unix_timestamps(fake, saved, monkeypatch, delay):
     fake.origin, fake.delay = 1.7e9, delay
     clock = SimpleNamespace(time=lambda: 1.7e9 + fake.now - 500 + delay)
-    monkeypatch.setattr("mne_mrcp.detection._lsl.time", clock)
+    monkeypatch.setattr("mne_mrcp.detection.lsl._streams.time", clock)
     assert live(saved) == 0
     times = read_detector(saved).detect(simulate(1, 4)).times
     assert_allclose(fake.sent, [] if delay else 500 + times, atol=1e-4)
@@ -376,7 +376,9 @@ def test_a_frozen_window_delays_no_trigger(fake, saved, monkeypatch, capsys):
         _live_display.WindowProcess, "command", [sys.executable, "-c", frozen]
     )
     monkeypatch.setattr(_live_display, "_PATIENCE", 0.01)
-    monkeypatch.setattr("mne_mrcp.detection._live._REFRESH", 0)  # overfills the pipe
+    monkeypatch.setattr(
+        "mne_mrcp.detection.lsl._session._REFRESH", 0
+    )  # overfills the pipe
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert live(saved, "--window") == 0
     assert len(fake.sent) == 4

@@ -72,7 +72,7 @@ def test_an_edf_file_uses_no_emg_or_eog(folder, capsys):
     mne.export.export_raw("a.edf", raw, physical_range="channelwise")
     assert run("train", "a.edf", "--emg", "TA", "--cv", 2) == 0
     assert read_detector("detector.npz").ch_names_ == raw.ch_names[:9]
-    assert "too short to vouch" in capsys.readouterr().err
+    assert "too short to verify" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

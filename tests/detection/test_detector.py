@@ -47,7 +47,7 @@ def test_the_budget_holds_on_new_rest_and_is_used(simulate):
 
 def test_a_short_recording_warns_and_rest_cures_it(simulate):
     short, rest = simulate(0, 12), simulate(1, 0, rest=150)
-    with pytest.warns(RuntimeWarning, match="too short to vouch.*rest recording"):
+    with pytest.warns(RuntimeWarning, match="too short to verify.*rest recording"):
         usual = ContinuousDetector().fit(short, "movement")
     with pytest.warns(RuntimeWarning, match="too short"):
         strict = ContinuousDetector(fp_per_min=0.001).fit(short, "movement")
@@ -201,6 +201,15 @@ def test_any_classifier_of_windows(estimator, training, new):
     )
     assert hit_rate(detector, new) >= 0.5
     assert all(v is None for k, v in estimator.get_params().items() if "info" in k)
+
+
+def test_only_a_refusal_of_three_axes_flattens_the_windows(new):
+    """As rows they would be one channel, and the missing Cz would go unnoticed."""
+    detector = ContinuousDetector(MRCPDetector("lsda"), picks=["C3", "C4"], threshold=0)
+    with pytest.raises(ValueError, match="Cz"):
+        detector.fit(new, "movement")
+    detector.set_params(estimator=LinearDiscriminantAnalysis()).fit(new, "movement")
+    assert detector.estimator_.n_features_in_ == 2 * 50
 
 
 def test_a_classifier_with_probabilities_only(training, new):

@@ -1,0 +1,1 @@
+"""Replay a recording, and score its detections against the movements."""

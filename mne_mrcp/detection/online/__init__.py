@@ -1,0 +1,1 @@
+"""The causal path from samples to detections, which replay and streams share."""

@@ -1,0 +1,1 @@
+"""The detector file: its format, its serialization and its older versions."""
