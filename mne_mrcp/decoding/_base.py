@@ -1,23 +1,27 @@
 """What all our estimators share: input checks, feature names and predictions."""
 
 import math
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from mne_mrcp._utils import Array, check_finite, check_type, warn
-from mne_mrcp.decoding._band import warn_of_lost_slow_band
 from mne_mrcp.decoding._trials import (
     Trials,
+    TrialsLike,
     as_array,
     as_epochs_list,
     data_picks,
-    describe,
     encode_labels,
     from_epochs,
+    trials_from_info,
+    warn_of_lost_slow_band,
 )
 
 # Safely below the factor of 1000 between units, and above any change of session.
@@ -33,22 +37,24 @@ class TrialEstimator(BaseEstimator):
 
     ch_names_: list[str] | None
     sfreq_: float | None
-    _cut_: tuple[float, dict[str, int]] | None = None  # tmin and event_id of Epochs
+    _epoching_: tuple[float, dict[str, int]] | None = (
+        None  # tmin and event_id of Epochs
+    )
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         # two_d_array stays true: a 2-D array is one channel.
         tags.input_tags.three_d_array = True
         return tags
 
     def _reads_slow_band(self) -> bool:
-        """Tell whether the estimator is of no use on data without slow potentials."""
+        """Return whether the estimator is of no use on data without slow potentials."""
         return False
 
-    def _read_training(self, X: Any) -> Trials:
+    def _read_training(self, X: TrialsLike | Trials) -> Trials:
         """Check the training data and remember its layout."""
         self.__dict__.pop("feature_names_in_", None)
-        self.__dict__.pop("_cut_", None)
+        self.__dict__.pop("_epoching_", None)
         self._picks_: list[int] | None = None
         if isinstance(X, Trials):
             trials, self.n_features_in_ = X, X.data.shape[2 if X.is_2d else 1]
@@ -56,7 +62,7 @@ class TrialEstimator(BaseEstimator):
             trials, names = from_epochs(parts, None), parts[0].ch_names
             self._picks_ = [names.index(name) for name in trials.ch_names or []]
             self.n_features_in_ = len(names)
-            self._cut_ = float(parts[0].tmin), _event_id(parts)
+            self._epoching_ = float(parts[0].tmin), _event_id(parts)
         else:
             trials = self._read_training_array(X)
         _check_values(trials)
@@ -64,10 +70,10 @@ class TrialEstimator(BaseEstimator):
             warn_of_lost_slow_band(trials, type(self).__name__)
         self.ch_names_, self.sfreq_ = trials.ch_names, trials.sfreq
         self._n_channels_, self.n_times_ = trials.data.shape[1:]
-        self._is_2d_, self._swing_ = trials.is_2d, _swing(trials.data)
+        self._is_2d_, self._peak_to_peak_ = trials.is_2d, _peak_to_peak(trials.data)
         return trials
 
-    def _read_training_array(self, X: Any) -> Trials:
+    def _read_training_array(self, X: TrialsLike) -> Trials:
         data = as_array(X)
         self.n_features_in_, is_2d = data.shape[1], data.ndim == 2
         if is_2d:
@@ -85,13 +91,13 @@ class TrialEstimator(BaseEstimator):
         n_channels = data.shape[1]
         if n_channels == info["nchan"]:
             self._picks_ = None if is_2d else picks
-            return describe(data[:, picks], info, picks, is_2d=is_2d)
+            return trials_from_info(data[:, picks], info, picks, is_2d=is_2d)
         # As get_data("eeg") gives them: with any muscle that the file calls EEG.
         if n_channels == len(stated) and set(picks) < set(stated):
             self._picks_ = [stated.index(pick) for pick in picks]
-            return describe(data[:, self._picks_], info, picks)
+            return trials_from_info(data[:, self._picks_], info, picks)
         if n_channels == len(picks):
-            return describe(data, info, picks, is_2d=is_2d)
+            return trials_from_info(data, info, picks, is_2d=is_2d)
         if n_channels > info["nchan"]:
             raise ValueError(
                 f"X has {n_channels} channels, but info has {info['nchan']}. Arrays "
@@ -100,8 +106,8 @@ class TrialEstimator(BaseEstimator):
         # Fewer channels are the output of a spatial step: the rate alone still holds.
         return Trials(data, sfreq=float(info["sfreq"]), is_2d=is_2d)
 
-    def _read(self, X: Any) -> Array:
-        """Check new data against the fit; give (trials, channels, times)."""
+    def _read(self, X: TrialsLike) -> Array:
+        """Check new data against the fit; return (trials, channels, times)."""
         check_is_fitted(self)
         if parts := as_epochs_list(X):
             trials = from_epochs(parts, self.ch_names_)
@@ -112,7 +118,7 @@ class TrialEstimator(BaseEstimator):
                     f"{self.sfreq_:g} Hz. Resample it."
                 )
             if trials.data.shape[2] == self.n_times_:
-                self._check_cut(parts, rate)
+                self._check_epoching(parts, rate)
         else:
             data = as_array(X)
             if data.ndim == 2:
@@ -138,10 +144,10 @@ class TrialEstimator(BaseEstimator):
         self._check_unit(trials.data)
         return trials.data
 
-    def _check_cut(self, parts: list[Any], sfreq: float) -> None:
-        if self._cut_ is None:
+    def _check_epoching(self, parts: list[mne.BaseEpochs], sfreq: float) -> None:
+        if self._epoching_ is None:
             return
-        tmin, event_id = self._cut_
+        tmin, event_id = self._epoching_
         if abs(parts[0].tmin - tmin) > 1.5 / sfreq:
             warn(
                 f"These Epochs start at {parts[0].tmin:g} s, but the fit's at {tmin:g} "
@@ -158,9 +164,9 @@ class TrialEstimator(BaseEstimator):
             )
 
     def _check_unit(self, data: Array) -> None:
-        swing = _swing(data)
-        if swing and self._swing_:
-            ratio = swing / self._swing_
+        amplitude = _peak_to_peak(data)
+        if amplitude and self._peak_to_peak_:
+            ratio = amplitude / self._peak_to_peak_
             # A handful of values can be small by chance.
             if ratio > _UNIT_RATIO or (ratio < 1 / _UNIT_RATIO and data.size >= 16):
                 warn(
@@ -170,11 +176,11 @@ class TrialEstimator(BaseEstimator):
                 )
 
 
-def _event_id(parts: list[Any]) -> dict[str, int]:
+def _event_id(parts: list[mne.BaseEpochs]) -> dict[str, int]:
     return {name: int(code) for part in parts for name, code in part.event_id.items()}
 
 
-def _swing(data: Array) -> float:
+def _peak_to_peak(data: Array) -> float:
     return float(np.median(np.ptp(data, axis=-1)))
 
 
@@ -194,7 +200,7 @@ def _check_values(trials: Trials) -> None:
 class TrialTransformer(TransformerMixin, TrialEstimator):
     """A transformer. Subclasses write ``_fit``, ``_transform`` and ``_names``."""
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: TrialsLike, y: ArrayLike | None = None) -> Self:
         """Fit to training trials.
 
         Parameters
@@ -214,7 +220,7 @@ class TrialTransformer(TransformerMixin, TrialEstimator):
         self._fit(self._read_training(X), y)
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: TrialsLike) -> Array:
         """Transform trials.
 
         Parameters
@@ -234,7 +240,9 @@ class TrialTransformer(TransformerMixin, TrialEstimator):
         is_matrix = out.ndim == 3 and not as_epochs_list(X) and np.ndim(X) == 2
         return flatten(out) if is_matrix else out
 
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
+    def get_feature_names_out(
+        self, input_features: Sequence[str] | None = None
+    ) -> Array:
         """Name each output along axis 1.
 
         Parameters
@@ -272,7 +280,7 @@ class TrialTransformer(TransformerMixin, TrialEstimator):
             return features
         return [f"{channel}_{feature}" for channel in inputs for feature in features]
 
-    def _fit(self, trials: Trials, y: Any) -> None:
+    def _fit(self, trials: Trials, y: ArrayLike | None) -> None:
         raise NotImplementedError
 
     def _transform(self, data: Array) -> Array:
@@ -298,7 +306,7 @@ class SpatialFilter(TrialTransformer):
 class TrialClassifier(ClassifierMixin, TrialEstimator):
     """A classifier. Subclasses write ``_train`` and ``_decide``."""
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: TrialsLike, y: ArrayLike | None = None) -> Self:
         """Fit to labelled trials.
 
         Parameters
@@ -319,7 +327,7 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         self._train(flatten(trials.data), index)
         return self
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: TrialsLike) -> Array:
         """Score trials.
 
         Parameters
@@ -334,7 +342,7 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         """
         return self._decide(flatten(self._read(X)))
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: TrialsLike) -> Array:
         """Predict the class of each trial.
 
         Parameters
@@ -360,8 +368,8 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
 class ProbabilisticClassifier(TrialClassifier):
     """A classifier whose scores are log odds."""
 
-    def predict_proba(self, X: Any) -> Array:
-        """Give the probability of each class.
+    def predict_proba(self, X: TrialsLike) -> Array:
+        """Return the probability of each class.
 
         Parameters
         ----------
@@ -377,7 +385,7 @@ class ProbabilisticClassifier(TrialClassifier):
 
 
 def flatten(data: Array) -> Array:
-    """Give one row for each trial."""
+    """Return one row for each trial."""
     return data.reshape(len(data), -1)
 
 
@@ -387,7 +395,7 @@ def as_decision(scores: Array) -> Array:
 
 
 def best_class(decision: Array) -> Array:
-    """Give the index of the class that decision scores favour."""
+    """Return the index of the class that decision scores favour."""
     return (decision > 0).astype(int) if decision.ndim == 1 else decision.argmax(axis=1)
 
 

@@ -1,8 +1,9 @@
-"""The "combined" method: slow potentials and rhythms, weighed by held-out trials."""
+"""The "combined" method: a stack of slow-potential and band-power models."""
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
@@ -13,12 +14,19 @@ from mne_mrcp.decoding._base import (
     as_decision,
     flatten,
 )
-from mne_mrcp.decoding._calibration import blocks_of_time
-from mne_mrcp.decoding._linalg import nonzero
-from mne_mrcp.decoding._power import BANDS, fit_power, power_basis, score_power
-from mne_mrcp.decoding._slow import fit_slow, score_slow, slow_basis
-from mne_mrcp.decoding._slow_filter import describe_sources
+from mne_mrcp.decoding._spatial_filters import describe_sources
 from mne_mrcp.decoding._trials import Trials, class_names, encode_labels
+from mne_mrcp.decoding.numerics._class_models import (
+    BANDS,
+    fit_power,
+    fit_slow,
+    power_basis,
+    score_power,
+    score_slow,
+    slow_basis,
+)
+from mne_mrcp.decoding.numerics._linalg import nonzero
+from mne_mrcp.decoding.numerics._temperature import contiguous_folds
 
 _N_FOLDS = 5
 # These were set on benchmarks/decoding_robustness.py. The slow model always keeps a
@@ -38,11 +46,11 @@ class CombinedScores(TrialTransformer):
     def __init__(self, n_components: int | None = None) -> None:
         self.n_components = n_components
 
-    def _fit(self, trials: Trials, y: Any) -> None:
+    def _fit(self, trials: Trials, y: ArrayLike | None) -> None:
         self._fit_held_out(trials, y)
 
-    def _fit_held_out(self, trials: Trials, y: Any) -> Array:
-        """Fit, and give each trial's features from models that did not see it."""
+    def _fit_held_out(self, trials: Trials, y: ArrayLike | None) -> Array:
+        """Fit, and return each trial's features from models that did not see it."""
         if self.n_components is not None:
             check_integer("n_components", self.n_components, at_least=1)
         classes, index = encode_labels(trials, y, "MRCPDetector")
@@ -63,7 +71,7 @@ class CombinedScores(TrialTransformer):
             self.models_[0], trials, index, self._class_names_
         )
         features = _score_models(self.models_, coefs)
-        folds = blocks_of_time(index, _N_FOLDS)
+        folds = contiguous_folds(index, _N_FOLDS)
         for fold in np.unique(folds[folds >= 0]):
             test = folds == fold
             models = self._fit_models([part[~test] for part in coefs], index[~test])
@@ -90,17 +98,17 @@ class CombinedScores(TrialTransformer):
 
 
 def _score_models(models: list[dict[str, Any]], coefs: list[Array]) -> Array:
-    """Give features of shape (trials, models, 1 or classes)."""
+    """Return features of shape (trials, models, 1 or classes)."""
     scores = [score_slow(models[0], coefs[0]), *map(score_power, models[1:], coefs[1:])]
     stacked = np.stack(scores, axis=1)
     return np.atleast_3d(as_decision(stacked - stacked.mean(axis=2, keepdims=True)))
 
 
 class ScorePool(ProbabilisticClassifier):
-    """Add the scores of ``CombinedScores`` with weights that cannot be negative.
+    """Stack the scores of ``CombinedScores``, with non-negative weights.
 
-    The weights maximise the likelihood of the labels, less a penalty that takes a
-    power model with no information to zero.
+    The weights maximise the likelihood of the labels, with an L1 penalty that takes an
+    uninformative power model to zero.
     """
 
     def _train(self, features: Array, index: Array) -> None:

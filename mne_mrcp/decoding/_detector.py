@@ -4,10 +4,12 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+import mne
 import numpy as np
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -22,21 +24,33 @@ from mne_mrcp.decoding._base import (
     flatten,
     probabilities,
 )
-from mne_mrcp.decoding._calibration import blocks_of_time, inverse_temperature
 from mne_mrcp.decoding._classifiers import TemplateThreshold
 from mne_mrcp.decoding._combined import CombinedScores
-from mne_mrcp.decoding._linalg import nonzero
-from mne_mrcp.decoding._matched import MatchedFilter
+from mne_mrcp.decoding._features import MatchedFilter
 from mne_mrcp.decoding._recipes import (
+    default_steps,
     make_classifier,
     make_features,
     make_spatial_filter,
-    paper_of,
 )
-from mne_mrcp.decoding._trials import Trials, as_array, encode_labels, read_labels
+from mne_mrcp.decoding._trials import (
+    Trials,
+    TrialsLike,
+    as_array,
+    encode_labels,
+    read_labels,
+)
+from mne_mrcp.decoding.numerics._linalg import nonzero
+from mne_mrcp.decoding.numerics._temperature import (
+    contiguous_folds,
+    inverse_temperature,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _N_FOLDS = 3  # for the probabilities
-_NO_CONFIDENCE = 1e-3  # log odds for each unit of a score that could not be tested
+_UNTESTED_FACTOR = 1e-3  # log odds for each unit of a score that could not be tested
 _PREFIX = "method__"
 
 
@@ -76,7 +90,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
             The Laplacian at Cz, :class:`MatchedFilter`, and a threshold at the knee
             of the ROC curve or an SVM [Li2018]_.
         ``"regression"``, ``"wavelet"``
-            (C4 + C2) / 2 - C3 less its mean, :class:`RegressionFeatures` of the last
+            (C4 + C2) / 2 - C3, demeaned, :class:`RegressionFeatures` of the last
             0.5 s below 22 Hz or :class:`WaveletFeatures` of the last 1.28 s, and
             Fisher's discriminant [Pires2007]_.
 
@@ -145,12 +159,12 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
 
     def __init__(
         self,
-        method: Any = "combined",
+        method: str | BaseEstimator = "combined",
         *,
         method_params: Mapping[str, Any] | None = None,
-        classifier: Any = None,
-        spatial_filter: Any = None,
-        info: Any = None,
+        classifier: str | BaseEstimator | None = None,
+        spatial_filter: str | Mapping[str, float] | BaseEstimator | None = None,
+        info: mne.Info | None = None,
     ) -> None:
         self.method = method
         self.method_params = method_params
@@ -159,7 +173,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         self.info = info
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Give the parameters, with those of the method as ``method__name``.
+        """Return the parameters, with those of the method as ``method__name``.
 
         Parameters
         ----------
@@ -203,12 +217,18 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         return super().set_params(**own)
 
     def _reads_slow_band(self) -> bool:
-        return paper_of(self.method)[1] not in (None, CombinedScores)
+        return default_steps(self.method)[1] not in (None, CombinedScores)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "classifier_")
 
-    def fit(self, X: Any, y: Any = None, *, conditions: Any = None) -> Self:
+    def fit(
+        self,
+        X: TrialsLike,
+        y: ArrayLike | None = None,
+        *,
+        conditions: ArrayLike | None = None,
+    ) -> Self:
         """Fit all three steps to labelled trials.
 
         Parameters
@@ -240,9 +260,11 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
             self._inverse_temperature_ = self._calibrate(trials, index, conditions)
         return self
 
-    def _calibrate(self, trials: Trials, index: Array, conditions: Any) -> float:
-        """Find the factor from scores to log odds, with all steps refitted in folds."""
-        folds, scores, tested = blocks_of_time(index, _N_FOLDS), [], []
+    def _calibrate(
+        self, trials: Trials, index: Array, conditions: Array | None
+    ) -> float:
+        """Fit the inverse temperature, with all steps refitted in folds."""
+        folds, scores, tested = contiguous_folds(index, _N_FOLDS), [], []
         for fold in np.unique(folds[folds >= 0]):
             train, model = folds != fold, clone(self)
             # A fold can be too small for the options. Its warnings would be repeats.
@@ -256,10 +278,12 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
                 scores.append(model._decide(flatten(trials.data[~train])))
                 tested.append(index[~train])
         if not scores:
-            return _NO_CONFIDENCE
+            return _UNTESTED_FACTOR
         return inverse_temperature(np.concatenate(scores), np.concatenate(tested))
 
-    def _fit_steps(self, trials: Trials, labels: Array, conditions: Any) -> None:
+    def _fit_steps(
+        self, trials: Trials, labels: Array, conditions: Array | None
+    ) -> None:
         classifier = make_classifier(self.classifier, self.method)
         first = make_spatial_filter(self.spatial_filter, self.method, trials)
         if first is not None:
@@ -307,7 +331,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
             return as_decision(last.predict_proba(features))
         return as_decision(np.equal.outer(last.predict(features), self.classes_) * 1.0)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: TrialsLike) -> Array:
         """Predict the class of each trial.
 
         Parameters
@@ -326,10 +350,10 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         return self.classifier_.predict(features)
 
     @available_if(_has_probabilities)
-    def predict_proba(self, X: Any) -> Array:
-        """Give the probability of each class.
+    def predict_proba(self, X: TrialsLike) -> Array:
+        """Return the probability of each class.
 
-        Scores that are no log odds are scaled by a factor that was cross-validated
+        Scores that are not log odds get a temperature scaling that was cross-validated
         within the training trials. A classifier of your own needs ``predict_proba``.
 
         Parameters
@@ -354,7 +378,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
         scores = self.classifier_._decide(features)
         return probabilities(self._inverse_temperature_ * scores)
 
-    def plot_patterns(self, *, show: bool = True) -> Any:
+    def plot_patterns(self, *, show: bool = True) -> "Figure":
         """Plot the learned slow-potential patterns, and their average in each class.
 
         This needs ``method="combined"`` or ``spatial_filter="learned"``.
@@ -373,7 +397,7 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
 
         check_is_fitted(self)
         for step in (self.spatial_filter_, self.method_):
-            if hasattr(step, "_sources_"):
+            if step is not None and hasattr(step, "_sources_"):
                 return plot_patterns(step._sources_, show=show)
         raise ValueError(
             "This detector learned no spatial patterns. Use method='combined' or "
@@ -385,7 +409,7 @@ def _as_channels(data: Array) -> Array:
     return data if data.ndim == 3 else data[:, None]
 
 
-def _fit_step(step: Any, trials: Trials, labels: Array) -> None:
+def _fit_step(step: BaseEstimator, trials: Trials, labels: Array) -> None:
     """Fit a step. One of ours shares what we know, unless only it has an info."""
     own_info = trials.sfreq is None and getattr(step, "info", None) is not None
     if isinstance(step, TrialTransformer) and not own_info:
@@ -394,7 +418,7 @@ def _fit_step(step: Any, trials: Trials, labels: Array) -> None:
         step.fit(np.array(trials.data[:, 0] if trials.is_2d else trials.data), labels)
 
 
-def _apply(step: Any, data: Array, is_2d: bool) -> Array:
+def _apply(step: BaseEstimator, data: Array, is_2d: bool) -> Array:
     """Transform checked data. A foreign step gets a copy, which it may overwrite."""
     if isinstance(step, TrialTransformer):
         picks = step._picks_
@@ -402,7 +426,7 @@ def _apply(step: Any, data: Array, is_2d: bool) -> Array:
     return as_array(step.transform(np.array(data[:, 0] if is_2d else data)))
 
 
-def _fit_spatial_filter(step: Any, trials: Trials, labels: Array) -> Trials:
+def _fit_spatial_filter(step: BaseEstimator, trials: Trials, labels: Array) -> Trials:
     _fit_step(step, trials, labels)
     out = _apply(step, trials.data, trials.is_2d)
     if out.shape[-1] != trials.data.shape[2]:

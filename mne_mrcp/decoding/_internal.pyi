@@ -3,7 +3,7 @@ from ._classifiers import SupportVectors as SupportVectors
 from ._classifiers import TemplateThreshold as TemplateThreshold
 from ._combined import CombinedScores as CombinedScores
 from ._combined import ScorePool as ScorePool
-from ._noise_model import NoiseModel as NoiseModel
-from ._noise_model import fit_noise_model as fit_noise_model
-from ._templates import near_course as near_course
-from ._whitened import fit_some as fit_some
+from ._whitened import fit_indexed as fit_indexed
+from .numerics._matched_filter import NoiseModel as NoiseModel
+from .numerics._matched_filter import fit_noise_model as fit_noise_model
+from .numerics._matched_filter import shrink_to_course as shrink_to_course

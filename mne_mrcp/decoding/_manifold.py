@@ -3,40 +3,19 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.utils import Tags
 
 from mne_mrcp._utils import Array, check_integer, check_number
 from mne_mrcp.decoding._base import TrialTransformer, flatten
-from mne_mrcp.decoding._linalg import fix_signs, principal_axes
 from mne_mrcp.decoding._trials import Trials, encode_labels
-
-
-def neighbor_graph(points: Array, n_neighbors: int) -> Any:
-    """Join two points if either is among the other's nearest; sparse, of 0 and 1."""
-    from sklearn.neighbors import kneighbors_graph
-
-    graph = sparse.csr_array(
-        kneighbors_graph(points, min(n_neighbors, len(points) - 1))
-    )
-    return graph.maximum(graph.T).tocoo()
-
-
-def solve_projection(
-    points: Array, objective: Any, degrees: Array, reg: float
-) -> tuple[Array, Array]:
-    """Solve ``X' objective X a = value X' diag(degrees) X a``, largest value first.
-
-    The eigenvalues of the right side are raised to ``reg`` times their largest. Each
-    row ``a`` is scaled so that the degree-weighted mean square of ``X a`` is one.
-    """
-    total = max(degrees.sum(), 1)
-    spread, axes = linalg.eigh(points.T @ (degrees[:, None] * points) / total)
-    floor = max(reg, 1e-14) * (spread[-1] if spread[-1] > 0 else 1)
-    white = axes / np.sqrt(np.maximum(spread, floor))
-    values, vectors = linalg.eigh(
-        white.T @ (points.T @ (objective @ points) / total) @ white
-    )
-    return values[::-1], (white @ vectors).T[::-1]
+from mne_mrcp.decoding.numerics._linalg import (
+    fix_signs,
+    neighbor_graph,
+    principal_axes,
+    solve_projection,
+)
 
 
 class _GraphProjection(TrialTransformer):
@@ -71,7 +50,9 @@ class _GraphProjection(TrialTransformer):
         self.components_ = components * fix_signs(components)
         self.eigenvalues_ = values[:n_components].copy()
 
-    def _matrices(self, graph: Any, index: Any) -> tuple[Any, Array]:
+    def _matrices(
+        self, graph: sparse.coo_array, index: Any
+    ) -> tuple[sparse.sparray, Array]:
         raise NotImplementedError
 
     def _transform(self, data: Array) -> Array:
@@ -133,16 +114,18 @@ class LSDA(_GraphProjection):
         self.alpha = alpha
         self.reg = reg
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
 
-    def _fit(self, trials: Trials, y: Any) -> None:
+    def _fit(self, trials: Trials, y: ArrayLike | None) -> None:
         check_number("alpha", self.alpha, at_least=0, at_most=1)
         self._project(trials, encode_labels(trials, y, "LSDA")[1])
 
-    def _matrices(self, graph: Any, index: Array) -> tuple[Any, Array]:
+    def _matrices(
+        self, graph: sparse.coo_array, index: Array
+    ) -> tuple[sparse.sparray, Array]:
         within = graph.copy()
         within.data = (index[graph.row] == index[graph.col]).astype(float)
         between = graph - within
@@ -191,8 +174,10 @@ class LPP(_GraphProjection):
         self.n_neighbors = n_neighbors
         self.reg = reg
 
-    def _fit(self, trials: Trials, y: Any) -> None:
+    def _fit(self, trials: Trials, y: ArrayLike | None) -> None:
         self._project(trials, None)
 
-    def _matrices(self, graph: Any, index: None) -> tuple[Any, Array]:
+    def _matrices(
+        self, graph: sparse.coo_array, index: None
+    ) -> tuple[sparse.sparray, Array]:
         return graph, graph.sum(axis=1)

@@ -4,23 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from mne_mrcp._utils import check_option, check_type
 from mne_mrcp.decoding._classifiers import (
+    FisherDiscriminant,
+    MSEDiscriminant,
     NearestNeighbor,
     SupportVectors,
     TemplateThreshold,
 )
 from mne_mrcp.decoding._combined import CombinedScores, ScorePool
-from mne_mrcp.decoding._contrast import ChannelContrast
-from mne_mrcp.decoding._discriminants import FisherDiscriminant, MSEDiscriminant
+from mne_mrcp.decoding._features import (
+    MatchedFilter,
+    RegressionFeatures,
+    WaveletFeatures,
+)
 from mne_mrcp.decoding._manifold import LPP, LSDA
-from mne_mrcp.decoding._matched import MatchedFilter
-from mne_mrcp.decoding._regression import RegressionFeatures
-from mne_mrcp.decoding._slow_filter import SlowPotentialFilter
+from mne_mrcp.decoding._spatial_filters import ChannelContrast, SlowPotentialFilter
 from mne_mrcp.decoding._trials import Trials
-from mne_mrcp.decoding._wavelet import WaveletFeatures
 from mne_mrcp.preprocessing._internal import laplacian_weights
 
 #: For each method: its spatial filter, its features and its classifier.
@@ -43,7 +45,7 @@ _PIRES_DURATION = {"regression": 0.5, "wavelet": 1.28}  # s at the end of the wi
 _PIRES_H_FREQ = 22.0  # Hz
 
 
-def _clone(name: str, value: Any, needs: str) -> Any:
+def _clone(name: str, value: Any, needs: str) -> BaseEstimator:
     if isinstance(value, type) or not (hasattr(value, "fit") and hasattr(value, needs)):
         raise TypeError(
             f"{name} must be a name or an estimator instance with fit and {needs}, "
@@ -52,8 +54,8 @@ def _clone(name: str, value: Any, needs: str) -> Any:
     return clone(value)
 
 
-def paper_of(method: Any) -> tuple[str | None, Any, Any]:
-    """Give the row of METHODS for a name, or for one of the parts that it names."""
+def default_steps(method: str | BaseEstimator) -> tuple[str | None, Any, Any]:
+    """Return the row of METHODS for a name, or for one of the parts that it names."""
     if isinstance(method, str):
         check_option("method", method, METHODS)
         return METHODS[method]
@@ -61,10 +63,14 @@ def paper_of(method: Any) -> tuple[str | None, Any, Any]:
     return next(rows, (None, None, None))
 
 
-def make_spatial_filter(spatial_filter: Any, method: Any, trials: Trials) -> Any:
-    """Give the unfitted first step, or None."""
+def make_spatial_filter(
+    spatial_filter: str | Mapping[str, float] | BaseEstimator | None,
+    method: str | BaseEstimator,
+    trials: Trials,
+) -> BaseEstimator | None:
+    """Return the unfitted first step, or None."""
     if spatial_filter is None:
-        spatial_filter = paper_of(method)[0]
+        spatial_filter = default_steps(method)[0]
         if spatial_filter is None or trials.data.shape[1] == 1:
             return None
         if spatial_filter == "contrast":
@@ -76,7 +82,11 @@ def make_spatial_filter(spatial_filter: Any, method: Any, trials: Trials) -> Any
     check_option("spatial_filter", spatial_filter, ["laplacian", "learned"])
     if spatial_filter == "learned":
         # "combined" learns its own, and must do so inside its folds.
-        return None if paper_of(method)[1] is CombinedScores else SlowPotentialFilter()
+        return (
+            None
+            if default_steps(method)[1] is CombinedScores
+            else SlowPotentialFilter()
+        )
     names = trials.need_names("The Laplacian at Cz")
     placed = (
         [] if trials.positions is None else zip(names, trials.positions, strict=True)
@@ -88,11 +98,13 @@ def make_spatial_filter(spatial_filter: Any, method: Any, trials: Trials) -> Any
 
 
 def make_features(
-    method: Any, params: Mapping[str, Any] | None, trials: Trials | None = None
-) -> Any:
-    """Give the unfitted second step. ``params`` overrule a named method's own."""
+    method: str | BaseEstimator,
+    params: Mapping[str, Any] | None,
+    trials: Trials | None = None,
+) -> BaseEstimator:
+    """Return the unfitted second step. ``params`` overrule a named method's own."""
     if isinstance(method, str):
-        step = paper_of(method)[1]()
+        step = default_steps(method)[1]()
     else:
         step = _clone("method", method, "transform")
     if method in ("regression", "wavelet") and trials and (sfreq := trials.sfreq):
@@ -108,10 +120,12 @@ def make_features(
     return step
 
 
-def make_classifier(classifier: Any, method: Any) -> Any:
-    """Give the unfitted last step."""
+def make_classifier(
+    classifier: str | BaseEstimator | None, method: str | BaseEstimator
+) -> BaseEstimator:
+    """Return the unfitted last step."""
     if classifier is None:
-        default = paper_of(method)[2]
+        default = default_steps(method)[2]
         return default() if default else FisherDiscriminant(shrinkage="auto")
     if isinstance(classifier, str):
         check_option("classifier", classifier, CLASSIFIERS)

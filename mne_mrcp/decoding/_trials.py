@@ -1,12 +1,13 @@
-"""Turn Epochs, lists of Epochs and arrays into one form."""
+"""Turn Epochs, lists of Epochs and arrays into one form, and check it."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
@@ -22,6 +23,17 @@ from mne_mrcp._utils import (
     warn,
     without_strangers,
 )
+
+#: What an estimator takes as ``X``.
+TrialsLike: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs] | ArrayLike
+
+_SLOW_BAND = 3.0  # Hz: the low-pass of Lin et al. (2016) and Li et al. (2018)
+# The least power of the slow band, as a share of the passband's. EEG has more than 1,
+# white noise has 1, and a band-pass from 8 Hz leaves under 0.005 in windows of 0.5 s.
+_MIN_POWER_RATIO = 0.02
+# Strong mains hum fills up to this many bins under a Hann window: it is no band.
+_HUM_BINS = 8
+_MIN_SAMPLES, _MAX_TRIALS = 32, 64
 
 
 @dataclass(frozen=True)
@@ -52,12 +64,12 @@ class Trials:
     event_names: dict[int, str] = field(default_factory=dict)
 
     def subset(self, rows: Array) -> "Trials":
-        """Give some of the trials."""
+        """Return some of the trials."""
         codes = None if self.codes is None else self.codes[rows]
         return replace(self, data=self.data[rows], codes=codes)
 
     def need_sfreq(self, purpose: str) -> float:
-        """Give the sampling rate, which is never guessed."""
+        """Return the sampling rate, which is never guessed."""
         if self.sfreq is None:
             raise ValueError(
                 f"{purpose} needs the sampling rate, which an array does not have. "
@@ -66,7 +78,7 @@ class Trials:
         return self.sfreq
 
     def need_names(self, purpose: str) -> list[str]:
-        """Give the channel names, which are never guessed."""
+        """Return the channel names, which are never guessed."""
         if self.ch_names is None:
             raise ValueError(
                 f"{purpose} needs channel names, which an array does not have. Pass "
@@ -75,7 +87,7 @@ class Trials:
         return self.ch_names
 
     def count_samples(self, duration: float | None) -> int:
-        """Give the samples in the last ``duration`` s of the window; all if None."""
+        """Return the samples in the last ``duration`` s of the window; all if None."""
         n_times = self.data.shape[2]
         if duration is None:
             return n_times
@@ -90,8 +102,8 @@ class Trials:
         return count
 
 
-def as_epochs_list(X: Any) -> list[Any] | None:
-    """Give ``X`` as a list of Epochs, or None if it is not made of Epochs."""
+def as_epochs_list(X: TrialsLike) -> list[mne.BaseEpochs] | None:
+    """Return ``X`` as a list of Epochs, or None if it is not made of Epochs."""
     if isinstance(X, mne.io.BaseRaw | mne.Evoked):
         raise TypeError(
             f"X must be Epochs or an array of trials, not {type(X).__name__}. Cut the "
@@ -106,10 +118,10 @@ def as_epochs_list(X: Any) -> list[Any] | None:
     return None
 
 
-def data_picks(info: Any) -> list[int]:
-    """Give the good channels of the first data type that is there, EEG first.
+def data_picks(info: mne.Info) -> list[int]:
+    """Return the good channels of the first data type that is there, EEG first.
 
-    EMG, EOG and stim channels are never used, since they give the label away.
+    EMG, EOG and stim channels are never used, since they would leak the label.
     """
     present = set(channel_types(info))
     kind = next((kind for kind in DATA_TYPES if kind in present), "misc")
@@ -122,7 +134,9 @@ def data_picks(info: Any) -> list[int]:
     return picks
 
 
-def describe(data: Array, info: Any, picks: Sequence[int], **known: Any) -> Trials:
+def trials_from_info(
+    data: Array, info: mne.Info, picks: Sequence[int], **known: Any
+) -> Trials:
     """Make Trials of data that holds the channels ``picks`` of an Info."""
     return Trials(
         data,
@@ -136,7 +150,9 @@ def describe(data: Array, info: Any, picks: Sequence[int], **known: Any) -> Tria
     )
 
 
-def from_epochs(parts: Sequence[Any], ch_names: Sequence[str] | None) -> Trials:
+def from_epochs(
+    parts: Sequence[mne.BaseEpochs], ch_names: Sequence[str] | None
+) -> Trials:
     """Stack Epochs, with the named channels or else the good data channels."""
     first = parts[0]
     if ch_names is None:
@@ -175,7 +191,7 @@ def from_epochs(parts: Sequence[Any], ch_names: Sequence[str] | None) -> Trials:
             f"Channels {listing(sorted(used_bads))} are marked bad, but the fit uses "
             "them. Interpolate them, or fit again without them."
         )
-    return describe(
+    return trials_from_info(
         as_array(np.concatenate(blocks)),
         info,
         picks,
@@ -186,7 +202,7 @@ def from_epochs(parts: Sequence[Any], ch_names: Sequence[str] | None) -> Trials:
 
 
 def as_array(X: Any) -> Array:
-    """Give ``X`` as floats with two or three axes."""
+    """Return ``X`` as floats with two or three axes."""
     plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim > 1 and X.size
     # check_array takes longer than a whole prediction on one live window.
     array = (
@@ -202,8 +218,8 @@ def as_array(X: Any) -> Array:
     return array
 
 
-def read_labels(trials: Trials, y: Any, owner: str) -> Array:
-    """Give one class label for each trial; from the event names if ``y`` is None."""
+def read_labels(trials: Trials, y: ArrayLike | None, owner: str) -> Array:
+    """Return one class label for each trial; from the event names if ``y`` is None."""
     if y is None:
         if trials.codes is None:
             raise ValueError(
@@ -224,8 +240,10 @@ def read_labels(trials: Trials, y: Any, owner: str) -> Array:
     return labels
 
 
-def encode_labels(trials: Trials, y: Any, owner: str) -> tuple[Array, Array]:
-    """Give the sorted classes, at least two, and each trial's index among them."""
+def encode_labels(
+    trials: Trials, y: ArrayLike | None, owner: str
+) -> tuple[Array, Array]:
+    """Return the sorted classes, at least two, and each trial's index among them."""
     classes, index = np.unique(read_labels(trials, y, owner), return_inverse=True)
     if len(classes) < 2:
         raise ValueError(
@@ -240,3 +258,30 @@ def class_names(trials: Trials, classes: Array, index: Array) -> list[str]:
     if trials.codes is not None and classes[index].tolist() == trials.codes.tolist():
         return [trials.event_names[int(code)] for code in classes]
     return [str(label) for label in classes]
+
+
+def warn_of_lost_slow_band(trials: Trials, owner: str) -> None:
+    """Warn if the Info or the spectrum shows a high-pass above the MRCP's band."""
+    if trials.highpass >= _SLOW_BAND:
+        sign = f"were high-passed at {trials.highpass:g} Hz"
+    elif _lacks_slow_power(trials.data, trials.sfreq):
+        sign = "have almost no power at low frequencies"
+    else:
+        return
+    warn(
+        f"{owner} reads slow potentials, below {_SLOW_BAND:g} Hz, but the trials "
+        f"{sign}. High-pass at 0.1 Hz or less. MOABB's default of 8 to 32 Hz removes "
+        "the MRCP: use mne_mrcp.benchmark.MRCPParadigm."
+    )
+
+
+def _lacks_slow_power(data: Array, sfreq: float | None) -> bool:
+    n_times = data.shape[2]
+    if n_times < _MIN_SAMPLES:
+        return False
+    data, taper = data[:: -(-len(data) // _MAX_TRIALS)], np.hanning(n_times)
+    data = data - np.average(data, axis=2, weights=taper)[..., None]
+    power = np.median(np.abs(np.fft.rfft(data * taper)) ** 2, axis=(0, 1))[1:]
+    n_slow = max(1, int(_SLOW_BAND * n_times / sfreq)) if sfreq else 1
+    passband = np.sort(power)[-_HUM_BINS - 1]
+    return bool(power[:n_slow].max() < _MIN_POWER_RATIO * passband)

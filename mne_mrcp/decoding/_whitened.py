@@ -1,19 +1,27 @@
 """A whitened, low-rank matched filter: the default classifier of a detector."""
 
 import copy
-from typing import Any, Self
+from collections.abc import Iterable
+from typing import Self
 
+import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.exceptions import NotFittedError
 
 from mne_mrcp._utils import Array, check_integer, check_number, listing, match_channel
 from mne_mrcp.decoding._base import TrialClassifier, as_decision
-from mne_mrcp.decoding._noise_model import NoiseModel, fit_noise_model
-from mne_mrcp.decoding._templates import low_rank, near_course, near_template
-from mne_mrcp.decoding._trials import Trials, encode_labels, read_labels
+from mne_mrcp.decoding._trials import Trials, TrialsLike, encode_labels, read_labels
+from mne_mrcp.decoding.numerics._matched_filter import (
+    NoiseModel,
+    fit_noise_model,
+    low_rank_template,
+    shrink_to_course,
+    shrink_to_template,
+)
 
-_USUAL_DURATION = 2.0  # s; the window for which the prior's time scales were chosen
+_DEFAULT_DURATION = 2.0  # s; the window for which the prior's time scales were chosen
 
 
 class WhitenedMatchedFilter(TrialClassifier):
@@ -47,8 +55,8 @@ class WhitenedMatchedFilter(TrialClassifier):
     classes_ : array, shape (n_classes,)
         The labels, sorted.
     templates_ : array, shape (n_classes - 1, n_channels, n_times)
-        The average of each class but rest, less that of rest, and less the spatial
-        patterns that were judged to be noise. In the unit of the data.
+        The average of each class but rest, minus that of rest, without the spatial
+        patterns that were taken as noise. In the unit of the data.
     whitened_ : array, shape (n_classes - 1, n_channels, n_shapes)
         The denoised templates, in the noise model's basis.
     noise_ : object
@@ -81,10 +89,10 @@ class WhitenedMatchedFilter(TrialClassifier):
         self,
         sfreq: float | None = None,
         *,
-        rest: Any = None,
-        expected: Any = None,
+        rest: str | int | None = None,
+        expected: ArrayLike | None = None,
         threshold: float | None = None,
-        info: Any = None,
+        info: mne.Info | None = None,
     ) -> None:
         self.sfreq = sfreq
         self.rest = rest
@@ -95,7 +103,9 @@ class WhitenedMatchedFilter(TrialClassifier):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "noise_")
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self, X: TrialsLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
         """Learn the noise model and the templates.
 
         Parameters
@@ -115,8 +125,8 @@ class WhitenedMatchedFilter(TrialClassifier):
         trials = self._read_training(X)
         classes, index = encode_labels(trials, y, type(self).__name__)
         names = classes.tolist()
-        usual = "rest" if "rest" in names else names[0]
-        rest = usual if self.rest is None else self.rest
+        default = "rest" if "rest" in names else names[0]
+        rest = default if self.rest is None else self.rest
         if rest not in names:
             raise ValueError(f"rest={rest!r} is not a label: y has {listing(names)}.")
         moves = index != names.index(rest)
@@ -125,7 +135,7 @@ class WhitenedMatchedFilter(TrialClassifier):
         self._learn_templates(trials.data[moves], classes[index[moves]], groups, white)
         return self._name_classes(classes, names.index(rest))
 
-    def fit_noise(self, X: Any) -> Self:
+    def fit_noise(self, X: TrialsLike) -> Self:
         """Learn the noise model alone. Follow it with :meth:`fit_template`.
 
         Parameters
@@ -142,7 +152,9 @@ class WhitenedMatchedFilter(TrialClassifier):
         self._learn_noise(trials.data, np.arange(len(trials.data)), trials.sfreq)
         return self
 
-    def fit_template(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit_template(
+        self, X: TrialsLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
         """Learn the templates, and keep the noise model.
 
         Parameters
@@ -163,19 +175,21 @@ class WhitenedMatchedFilter(TrialClassifier):
             raise NotFittedError("There is no noise model yet. Call fit_noise first.")
         data = self._read(X)
         if y is None:
-            named = self.rest is None or isinstance(self.rest, str)
-            y = np.full(len(data), "movement" if named else self.rest + 1)
+            if self.rest is None or isinstance(self.rest, str):
+                y = np.full(len(data), "movement")
+            else:
+                y = np.full(len(data), self.rest + 1)
         labels = read_labels(Trials(data), y, type(self).__name__)
-        usual = "rest" if isinstance(labels[0], str) else 0
-        rest = usual if self.rest is None else self.rest
+        default = "rest" if isinstance(labels[0], str) else 0
+        rest = default if self.rest is None else self.rest
         if rest in labels.tolist():
             raise ValueError(f"y has {rest!r}, the label of rest. Give movements only.")
         self._learn_templates(data, labels, _check_groups(groups, len(data)))
         classes = np.unique([rest, *labels.tolist()])
         return self._name_classes(classes, classes.tolist().index(rest))
 
-    def match(self, X: Any) -> Array:
-        """Give the output of each template's filter, in SDs of rest.
+    def match(self, X: TrialsLike) -> Array:
+        """Return the output of each template's filter, in SDs of rest.
 
         Parameters
         ----------
@@ -189,8 +203,8 @@ class WhitenedMatchedFilter(TrialClassifier):
         """
         return self._match(self._read(X))
 
-    def without(self, channels: Any) -> Self:
-        """Make a classifier that does without some channels, with no new training.
+    def without(self, channels: str | int | Iterable[str | int]) -> Self:
+        """Make a classifier that excludes some channels, with no new training.
 
         Parameters
         ----------
@@ -212,20 +226,16 @@ class WhitenedMatchedFilter(TrialClassifier):
         }
         if not 0 < len(indices) < n_channels:
             raise ValueError(f"Leave out at least one of {n_channels}, and keep one.")
-        return self._blind_to(np.eye(n_channels)[:, sorted(indices)])
-
-    def _blind_to(self, patterns: Array) -> Self:
-        other = copy.copy(self)
+        other, patterns = copy.copy(self), np.eye(n_channels)[:, sorted(indices)]
         other.noise_, other.coef_ = self.noise_.without(patterns, self.coef_)
-        if self.whitened_ is not None:
-            other._sizes_ = (other.coef_ * self.whitened_).sum(axis=(1, 2))
+        other._sizes_ = (other.coef_ * self.whitened_).sum(axis=(1, 2))
         return other
 
     def _learn_noise(self, X: Array, rest: Array, sfreq: float | None) -> Array:
         self.__dict__.pop("coef_", None)
         if sfreq is None and self.sfreq is not None:
             sfreq = check_number("sfreq", self.sfreq, above=0)
-        sfreq = sfreq or X.shape[2] / _USUAL_DURATION
+        sfreq = sfreq or X.shape[2] / _DEFAULT_DURATION
         self.noise_, white, self._rest_mean_ = fit_noise_model(X, rest, sfreq)
         return white
 
@@ -237,23 +247,27 @@ class WhitenedMatchedFilter(TrialClassifier):
         for label in np.unique(labels):
             own = labels == label
             moves = noise.whiten(X[own])
-            trust = noise.trust(moves - np.median(moves, axis=0))
+            huber_weights = noise.huber_weights(moves - np.median(moves, axis=0))
             variance = 1 / np.unique(groups[own]).size
-            white.append(self._template(np.average(moves, 0, trust), variance))
+            white.append(self._template(np.average(moves, 0, huber_weights), variance))
             kept = linalg.orth(white[-1])
-            average = noise.whitener @ (np.average(X[own], 0, trust) - self._rest_mean_)
+            average = noise.whitener @ (
+                np.average(X[own], 0, huber_weights) - self._rest_mean_
+            )
             shown.append(linalg.solve(noise.whitener, kept @ (kept.T @ average)))
-        self.whitened_: Array | None = np.array(white)
+        self.whitened_ = np.array(white)
         self.templates_ = np.array(shown)
         coef = noise.solve(np.array(white))
-        spread = noise.spread(coef) if rest is None else noise.output(rest, coef).std(0)
-        self.coef_ = coef / np.where(spread > 0, spread, 1)[:, None, None]
+        output_sd = (
+            noise.output_sd(coef) if rest is None else noise.output(rest, coef).std(0)
+        )
+        self.coef_ = coef / np.where(output_sd > 0, output_sd, 1)[:, None, None]
         self._sizes_ = noise.output(np.array(white), self.coef_).diagonal().copy()
 
     def _template(self, average: Array, variance: float) -> Array:
         noise = self.noise_
         if self.expected is None:
-            return low_rank(average, noise.weights, variance)
+            return low_rank_template(average, noise.weights, variance)
         expected, shape = np.asarray(self.expected, float), self._rest_mean_.shape
         if (
             expected.shape not in (shape, shape[1:])
@@ -265,9 +279,9 @@ class WhitenedMatchedFilter(TrialClassifier):
             )
         expected = expected @ noise.shapes
         if expected.ndim == 1:
-            return near_course(average, expected, noise.weights, variance)
+            return shrink_to_course(average, expected, noise.weights, variance)
         expected = noise.whitener @ expected
-        return near_template(average, expected, noise.weights, variance)
+        return shrink_to_template(average, expected, noise.weights, variance)
 
     def _name_classes(self, classes: Array, rest: int) -> Self:
         if self.threshold is not None:
@@ -279,9 +293,9 @@ class WhitenedMatchedFilter(TrialClassifier):
         if not hasattr(self, "coef_"):
             raise NotFittedError("There is no template yet. Call fit or fit_template.")
 
-    def _match(self, data: Array, scale: float = 1.0) -> Array:
+    def _match(self, data: Array) -> Array:
         self._check_templates()
-        return self.noise_.output(self.noise_.whiten(data, scale), self.coef_)
+        return self.noise_.output(self.noise_.whiten(data), self.coef_)
 
     def _decide(self, features: Array) -> Array:
         outputs = self._match(features.reshape(len(features), -1, self.n_times_))
@@ -294,7 +308,7 @@ class WhitenedMatchedFilter(TrialClassifier):
         return as_decision(np.insert(outputs, self._rest_index_, 0, axis=1))
 
 
-def fit_some(
+def fit_indexed(
     matched: WhitenedMatchedFilter, X: Array, which: Array, y: Array, groups: Array
 ) -> None:
     """Do ``fit(X[which], y, groups)`` without that copy. X is finite, and rest is 0."""
@@ -305,7 +319,7 @@ def fit_some(
     matched._name_classes(np.unique(y), 0)
 
 
-def _check_groups(groups: Any, n_windows: int) -> Array:
+def _check_groups(groups: ArrayLike | None, n_windows: int) -> Array:
     groups = np.arange(n_windows) if groups is None else np.asarray(groups)
     if groups.shape != (n_windows,):
         raise ValueError(

@@ -24,7 +24,7 @@ from mne_mrcp.decoding import (
     SlowPotentialFilter,
     WaveletFeatures,
 )
-from mne_mrcp.decoding._calibration import inverse_temperature
+from mne_mrcp.decoding.numerics._temperature import inverse_temperature
 
 OPTIONS = {
     "combined": ("n_components", 3),

@@ -58,7 +58,7 @@ class Part:
 # What every estimator of `decoding` remembers of its input.
 _LAYOUT = (
     "ch_names_ sfreq_ n_times_ n_features_in_ feature_names_in_ _n_channels_ _picks_ "
-    "_is_2d_ _swing_ _cut_"
+    "_is_2d_ swing=_peak_to_peak_ cut=_epoching_"
 )
 
 

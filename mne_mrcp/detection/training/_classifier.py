@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, clone
 
 from mne_mrcp._utils import Array, find_channel, option, warn, with_progress
 from mne_mrcp.decoding import WhitenedMatchedFilter
-from mne_mrcp.decoding._internal import fit_some
+from mne_mrcp.decoding._internal import fit_indexed
 from mne_mrcp.detection._events import Trace, Window, apply_dwell, nearest
 from mne_mrcp.detection._runs import TooFewError
 from mne_mrcp.detection.online._frontend import Sampling, sliding
@@ -135,7 +135,7 @@ def fit_scorer(
     if scorer.is_whitened:
         every = sliding(series / scale, windows.n_times)
         labels = conditions if by_kind else y
-        fit_some(scorer.estimator, every, starts, labels, examples.movement)
+        fit_indexed(scorer.estimator, every, starts, labels, examples.movement)
         return scorer
     X = windows.take(examples.which)
     if getattr(estimator, "method", None) == "mf_svm":

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
 from mne_mrcp._utils import Array, option, warn
-from mne_mrcp.decoding._internal import NoiseModel, fit_noise_model, near_course
+from mne_mrcp.decoding._internal import NoiseModel, fit_noise_model, shrink_to_course
 from mne_mrcp.detection._events import Window, nearest
 from mne_mrcp.detection._runs import TooFewError
 from mne_mrcp.detection.online._frontend import Sampling, sliding
@@ -74,18 +74,18 @@ def _align(
     """
     n_cues, n_delays = white.shape[:2]
     flat = white.reshape(n_cues * n_delays, *white.shape[2:])
-    trust = noise.trust(flat).reshape(n_cues, n_delays)
+    huber_weights = noise.huber_weights(flat).reshape(n_cues, n_delays)
     level = noise.levels(flat).reshape(n_cues, n_delays).mean(axis=1, keepdims=True)
     uniform = gaussian_filter1d(inside / inside.sum(), _PEAK_SD / step)
     posterior = np.tile(uniform, (n_cues, 1))
     for _ in range(_N_ITERATIONS):
-        weights = posterior * trust
+        weights = posterior * huber_weights
         own = np.einsum("nd,ndck->nck", weights, white)
         others = (own.sum(axis=0) - own) / (weights.sum() - weights.sum(axis=1))[
             :, None, None
         ]
         templates = [
-            near_course(x, course, noise.weights, 1 / (n_cues - 1)) for x in others
+            shrink_to_course(x, course, noise.weights, 1 / (n_cues - 1)) for x in others
         ]
         evidence = (
             np.einsum("ndck,nck->nd", white, noise.solve(np.array(templates))) / level

@@ -1,4 +1,8 @@
-"""The noise model of the whitened matched filter: rest, over channels and time."""
+"""The noise model and the templates of the whitened matched filter.
+
+Averages and templates are (channels, shapes), in the whitened basis of a NoiseModel.
+``noise`` is the variance of each element of an average: 1 over its trials.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -9,9 +13,9 @@ from scipy import linalg
 
 from mne_mrcp._utils import Array
 
-# The constants were chosen on the recordings of benchmarks/detection_accuracy.py.
-_SMOOTHNESS = 0.3  # s over which the prior expects an MRCP to change
-_MEMORY = 1.5  # s before the window's end at which its prior size has fallen by e
+# The constants of the noise model were set on benchmarks/detection_accuracy.py.
+_PRIOR_LENGTH_SCALE = 0.3  # s over which the prior expects an MRCP to change
+_PRIOR_DECAY = 1.5  # s before the window's end at which its prior size has fallen by e
 _N_SHAPES = 10
 _BASIS_WINDOWS = 1000  # enough for a covariance over time
 _BASIS_SHRINKAGE = 1e-3
@@ -19,15 +23,28 @@ _RIDGE = 0.1  # of the median variance over spatial directions
 _NULL_VARIANCE = 1e-9  # of the largest: the rounding error of an absent direction
 _WINDOWS_PER_FEATURE = 30  # with this many, the shrinkage is 0.5
 _MAX_FEATURES = 3000  # beyond this the shrinkage would be next to 1
-_OUTLIER = 2.0  # windows with more than this times the median energy count for less
+_HUBER_LIMIT = (
+    2.0  # windows with more than this times the median energy are down-weighted
+)
 _N_REWEIGHTINGS = 3
-_BATCH = 100_000  # values that are copied at once, to stay in the cache
-_ADAPTATION = 0.5  # the share of the noise level that is taken from the window itself
+_BATCH_VALUES = 100_000  # values that are copied at once, to stay in the cache
+_LOCAL_NOISE_WEIGHT = (
+    0.5  # the share of the noise level that is taken from the window itself
+)
+
+# The constants of the templates were set on benchmarks/detection_calibration.py.
+_N_SOURCES = 3
+_N_ALTERNATIONS = 4
+# Noise of n by m elements has a largest squared singular value near
+# (sqrt(n) + sqrt(m)) ** 2 (Marchenko and Pastur). The prior leaves about 4 shapes free.
+_FREE_SHAPES, _EDGE_SHARE = 4, 0.8
+# The prior variance around an expected template, as a share of its power.
+_PRIOR_VARIANCE = 0.1
 
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """Rest, in a basis in which it is nearly white: (channels, shapes) a window."""
+    """The covariance of rest, in a (channels, shapes) basis that nearly whitens it."""
 
     shapes: Array  # (times, shapes): the time courses that are kept
     weights: Array  # the prior variance of an MRCP in each; they sum to 1
@@ -43,26 +60,26 @@ class NoiseModel:
         return np.asarray(self.whitener @ (project(X, self.shapes / scale) - self.mean))
 
     def as_windows(self, white: Array, sfreq: float) -> Array:
-        """Give the likeliest MRCP, as (channels, times), that has some features."""
+        """Map whitened features to the posterior mean MRCP, as (channels, times)."""
         courses = _prior(len(self.shapes), sfreq) @ self.shapes
         inverse = linalg.solve(self.shapes.T @ courses, courses.T)
         return np.asarray(linalg.solve(self.whitener, white) @ inverse)
 
     def energies(self, white: Array) -> Array:
-        """Give each window's mean square, weighted as an MRCP is expected to be."""
+        """Return each window's mean square, weighted as an MRCP is expected to be."""
         squares = np.einsum("...ck,...ck->...k", white, white)
         return np.asarray(squares @ self.weights / white.shape[-2])
 
-    def trust(self, white: Array) -> Array:
-        """Give Huber's weight of each window: under 1 for an outlier."""
-        return _trust(self.energies(white), self.energy)
+    def huber_weights(self, white: Array) -> Array:
+        """Return Huber's weight of each window: under 1 for an outlier."""
+        return _huber_weights(self.energies(white), self.energy)
 
     def levels(self, white: Array) -> Array:
         """Estimate the variance of the noise in each window, relative to rest."""
         return self._level(self.energies(white))
 
     def _level(self, energies: Array) -> Array:
-        return 1 + _ADAPTATION * (energies / self.energy - 1)
+        return 1 + _LOCAL_NOISE_WEIGHT * (energies / self.energy - 1)
 
     def output(self, white: Array, coef: Array) -> Array:
         """Apply (filters, channels, shapes) to windows; (windows, filters)."""
@@ -72,7 +89,7 @@ class NoiseModel:
         return np.asarray(outputs / np.sqrt(self.levels(white))[:, None])
 
     def slide(self, series: Array, coef: Array) -> Array:
-        """Give ``output`` for the window that starts at each time of a series.
+        """Return ``output`` for the window that starts at each time of a series.
 
         No window is cut out. Outputs are linear in the whitened series, and energies in
         its products at each lag, so each is a convolution.
@@ -104,19 +121,19 @@ class NoiseModel:
         factor = linalg.cho_factor(shrunk.T, overwrite_a=True, check_finite=False)
         return np.asarray(linalg.cho_solve(factor, rows.T).T.reshape(templates.shape))
 
-    def spread(self, coef: Array) -> Array:
-        """Give the SD at rest of each filter's output, as the covariance has it."""
+    def output_sd(self, coef: Array) -> Array:
+        """Return the SD at rest of each filter's output, as the covariance has it."""
         rows = coef.reshape(len(coef), -1)
         weighted = rows if self.covariance is None else rows @ self.covariance
         return np.asarray(np.sqrt((weighted * rows).sum(axis=1).clip(1e-300)))
 
     def without(self, patterns: Array, coef: Array) -> tuple[Self, Array]:
-        """Make the model and its filters blind to (channels, n) spatial patterns.
+        """Project (channels, n) spatial patterns out of the model and its filters.
 
-        Of all filters that are so, each new one is the best for the old one's
-        template, and has the same SD at rest.
+        Of all filters with a null at those patterns, each new one is the best for the
+        old one's template, and has the same SD at rest.
         """
-        if self.null_space is not None:  # or the other channels would give them away
+        if self.null_space is not None:  # or they leak in through the reference
             patterns = np.hstack([patterns, self.null_space])
         basis = linalg.orth(self.whitener @ patterns)
         n_channels, n_shapes = self.mean.shape
@@ -126,7 +143,7 @@ class NoiseModel:
         rows = old.reshape(len(old), -1)
         new = rows - linalg.solve(solved @ lost.T, lost @ rows.T).T @ solved
         new = new.reshape(old.shape)
-        new *= (self.spread(old) / self.spread(new))[:, None, None]
+        new *= (self.output_sd(old) / self.output_sd(new))[:, None, None]
 
         if self.covariance is None:
             spatial = np.eye(n_channels)
@@ -150,8 +167,8 @@ def _correlate(series: Array, taps: Array) -> Array:
     return np.asarray(sliding_window_view(weighted, n_starts, axis=1).trace())
 
 
-def _trust(energies: Array, usual: float) -> Array:
-    limit = _OUTLIER * max(usual, float(np.median(energies)))
+def _huber_weights(energies: Array, median: float) -> Array:
+    limit = _HUBER_LIMIT * max(median, float(np.median(energies)))
     return np.asarray(limit / np.maximum(energies, limit))
 
 
@@ -166,11 +183,13 @@ class RestFit(NamedTuple):
 def fit_noise_model(windows: Array, which: Array, sfreq: float) -> RestFit:
     """Learn from some of (windows, channels, times), which may be a sliding view."""
     n_rest, n_channels = which.size, windows.shape[1]
-    batches = np.array_split(which, min(n_rest, 1 + n_rest * windows[0].size // _BATCH))
+    batches = np.array_split(
+        which, min(n_rest, 1 + n_rest * windows[0].size // _BATCH_VALUES)
+    )
     average = np.sum([windows[some].sum(axis=0) for some in batches], axis=0) / n_rest
     few = which[:: max(1, n_rest // _BASIS_WINDOWS)]
     shapes, weights = _temporal_basis(windows, few, average, sfreq)
-    mean, trust = average @ shapes, np.ones(n_rest)
+    mean, huber_weights = average @ shapes, np.ones(n_rest)
     # Weighted, and with the windows last, so that each step is one product of matrices.
     roots = np.sqrt(weights.clip(_NULL_VARIANCE**2))
     features = np.empty((*mean.shape, n_rest))
@@ -181,27 +200,27 @@ def fit_noise_model(windows: Array, which: Array, sfreq: float) -> RestFit:
     plain, white = flat @ flat.T, np.empty_like(features)
     rows = white.reshape(mean.size, n_rest)
     for _ in range(_N_REWEIGHTINGS):
-        excess = _excess(features, trust).reshape(n_channels, -1)
+        excess = _excess(features, huber_weights).reshape(n_channels, -1)
         whitener, null_space = _whitener((plain - excess @ excess.T) / n_rest)
         np.matmul(whitener, flat, out=white.reshape(flat.shape))
         energies = np.einsum("fw,fw->w", rows, rows) / n_channels
         energy = float(np.median(energies)) or 1.0
-        trust = _trust(energies, energy)
+        huber_weights = _huber_weights(energies, energy)
     model = NoiseModel(shapes, weights, mean, whitener, energy, null_space=null_space)
     white /= roots[:, None]
     if mean.size <= _MAX_FEATURES and energies.any():
         # Whitening channels and time apart leaves some correlations.
-        excess = _excess(rows, trust)
+        excess = _excess(rows, huber_weights)
         covariance = (rows @ rows.T - excess @ excess.T) / n_rest
         shrinkage = mean.size / (mean.size + n_rest / _WINDOWS_PER_FEATURE)
         model = replace(model, covariance=covariance, shrinkage=shrinkage)
     return RestFit(model, white.transpose(2, 0, 1), average)
 
 
-def _excess(features: Array, trust: Array) -> Array:
-    """Give what a sum of products must lose, for each window to count by its trust."""
-    outliers = np.flatnonzero(trust < 1)
-    return np.asarray(features[..., outliers] * np.sqrt(1 - trust[outliers]))
+def _excess(features: Array, huber_weights: Array) -> Array:
+    """Return the part of a sum of products that the Huber weights take away."""
+    outliers = np.flatnonzero(huber_weights < 1)
+    return np.asarray(features[..., outliers] * np.sqrt(1 - huber_weights[outliers]))
 
 
 def _shrink(covariance: Array, shrinkage: float) -> Array:
@@ -212,7 +231,7 @@ def _shrink(covariance: Array, shrinkage: float) -> Array:
 
 
 def _whitener(covariance: Array) -> tuple[Array, Array]:
-    """Give a whitening matrix, and the directions that have no variance."""
+    """Return a whitening matrix, and the directions that have no variance."""
     values, vectors = linalg.eigh(covariance)
     present = values > _NULL_VARIANCE * values[-1]
     # Not the mean, which blinks can raise until the ridge hides the quiet directions.
@@ -221,18 +240,18 @@ def _whitener(covariance: Array) -> tuple[Array, Array]:
 
 
 def _prior(n_times: int, sfreq: float) -> Array:
-    """Give the prior covariance of an MRCP over a window: a fading Matérn kernel."""
+    """Return the prior covariance of an MRCP over time: a decaying Matérn kernel."""
     age = np.arange(n_times)[::-1] / sfreq
-    distance = np.abs(age[:, None] - age) / _SMOOTHNESS
+    distance = np.abs(age[:, None] - age) / _PRIOR_LENGTH_SCALE
     return np.asarray(
-        (1 + distance) * np.exp(-distance - (age[:, None] + age) / _MEMORY)
+        (1 + distance) * np.exp(-distance - (age[:, None] + age) / _PRIOR_DECAY)
     )
 
 
 def _temporal_basis(
     windows: Array, which: Array, mean: Array, sfreq: float
 ) -> tuple[Array, Array]:
-    """Find the time courses in which a slow, recent wave stands out most from rest.
+    """Find the time courses with the highest ratio of prior to noise variance.
 
     They make the noise white and the prior diagonal. Returns them as columns, and
     the share of the prior variance that each has.
@@ -240,7 +259,7 @@ def _temporal_basis(
     n_channels, n_times = mean.shape
     parts = [
         (windows[some] - mean).transpose(1, 0, 2).reshape(n_channels, -1)
-        for some in np.array_split(which, 1 + which.size * mean.size // _BATCH)
+        for some in np.array_split(which, 1 + which.size * mean.size // _BATCH_VALUES)
     ]
     whitener = _whitener(np.sum([part @ part.T for part in parts], axis=0))[0]
     white = ((whitener @ part).reshape(-1, n_times) for part in parts)
@@ -252,3 +271,57 @@ def _temporal_basis(
     best = slice(None, -_N_SHAPES - 1, -1)
     values = values[best].clip(0)
     return vectors[:, best].copy(), values / values.sum()
+
+
+def low_rank_template(
+    average: Array, weights: Array, noise: float, n_sources: int = _N_SOURCES
+) -> Array:
+    """Keep the rank-one terms of an average that exceed the noise edge."""
+    template = np.zeros_like(average)
+    edge = _EDGE_SHARE * noise * (np.sqrt(len(average)) + np.sqrt(_FREE_SHAPES)) ** 2
+    for source in range(min(n_sources, len(average))):
+        residual = average - template
+        pattern = linalg.svd(residual * np.sqrt(weights), full_matrices=False)[0][:, 0]
+        for _ in range(_N_ALTERNATIONS):
+            course = pattern @ residual
+            variance = weights * (course @ course)
+            course *= variance / (variance + noise)
+            if not linalg.norm(course):
+                return template
+            course /= linalg.norm(course)
+            pattern = residual @ course
+            size = linalg.norm(pattern)
+            pattern /= size
+        share = max(0, 1 - edge / size**2) if source else 1
+        template += share * size * np.outer(pattern, course)
+    return template
+
+
+def shrink_to_course(
+    average: Array, course: Array, weights: Array, noise: float
+) -> Array:
+    """Return a rank-one template whose time course is shrunk towards a prior."""
+    course = course / linalg.norm(course)
+    pattern = average @ course
+    size = linalg.norm(pattern)
+    if not size:
+        return np.zeros_like(average)
+    deviation = pattern @ average / size - size * course
+    variance = _PRIOR_VARIANCE * weights * size**2
+    course = size * course + deviation * variance / (variance + noise)
+    course /= linalg.norm(course)
+    return np.outer(average @ course, course)
+
+
+def shrink_to_template(
+    average: Array, expected: Array, weights: Array, noise: float
+) -> Array:
+    """Shrink towards a prior template, by empirical Bayes."""
+    course = linalg.svd(expected, full_matrices=False)[2][0]
+    expected = expected * np.vdot(average, expected) / np.vdot(expected, expected)
+    # What the patterns differ by, beyond the noise, is taken as prior variance.
+    excess = np.mean(((average - expected) @ course) ** 2) - noise
+    variance = max(excess, _PRIOR_VARIANCE * np.mean((expected @ course) ** 2))
+    share = variance / (variance + noise)
+    own = shrink_to_course(average, course, weights, noise)
+    return np.asarray(share * own + (1 - share) * expected)

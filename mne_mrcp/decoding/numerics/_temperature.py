@@ -1,4 +1,4 @@
-"""Turn scores that are no log odds into probabilities, by temperature scaling.
+"""Calibrate probabilities by temperature scaling of held-out scores.
 
 One factor multiplies the scores, so the most probable class stays the predicted one.
 """
@@ -8,14 +8,14 @@ from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
 from mne_mrcp._utils import Array
-from mne_mrcp.decoding._linalg import nonzero
+from mne_mrcp.decoding.numerics._linalg import nonzero
 
 # Of the factor, for scores with an RMS of 1: from no confidence to near certainty.
 _LOG_BOUNDS = np.log([1e-3, 1e2])
 
 
 def inverse_temperature(decision: Array, index: Array) -> float:
-    """Give the factor that makes held-out scores the likeliest log odds.
+    """Return the maximum-likelihood factor from held-out scores to log odds.
 
     The targets follow Laplace's rule of succession, as in Platt scaling, so that a few
     trials without an error do not give certainty.
@@ -33,11 +33,11 @@ def inverse_temperature(decision: Array, index: Array) -> float:
     return float(np.exp(minimize_scalar(cross_entropy, bounds=_LOG_BOUNDS).x) / rms)
 
 
-def blocks_of_time(index: Array, n_folds: int) -> Array:
-    """Give each trial a fold: each class is cut into blocks, in the order given.
+def contiguous_folds(index: Array, n_folds: int) -> Array:
+    """Assign stratified folds: each class is cut into blocks, in the order given.
 
     Overlapping windows then mostly share a fold, and a model that does not last from
-    one block to the next earns less trust. A class of one trial is never held out,
+    one block to the next gets less weight. A class of one trial is never held out,
     and has the fold -1.
     """
     folds = np.full(len(index), -1)

@@ -1,0 +1,1 @@
+"""The mathematics of the estimators, as functions of arrays."""
