@@ -1,6 +1,7 @@
 """The one page of a back-average."""
 
 import textwrap
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,9 +18,10 @@ from mne_mrcp.viz._figure import (
     mean_and_error,
     orient,
 )
-from mne_mrcp.viz._topography import draw_map, scalp_layout
+from mne_mrcp.viz._topomaps import draw_map, scalp_layout
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _A4 = (8.27, 11.69)  # inches
@@ -37,7 +39,7 @@ def plot_back_average(
 
     with plt.rc_context(_STYLE):
         fig = plt.figure(figsize=_A4)
-        top, bottom = _words(fig, result, title)
+        top, bottom = _write_text(fig, result, title)
         grid = fig.add_gridspec(
             4, 6, height_ratios=(0.55, 1.25, 1, 1), left=0.09, right=0.95, top=top,
             bottom=bottom, hspace=0.5, wspace=1.3,
@@ -47,13 +49,13 @@ def plot_back_average(
         band = " ± standard error" * error_band
         arrow = ", negative up" * negative_up
 
-        _waves(slow, result._slow, error_band)
+        _draw_waves(slow, result._slow, error_band)
         slow.set_title(f"Averages{band}, 0.05 to 10 Hz, derived as above{arrow}")
         emg.set_title("Rectified EMG")
         if result._emg is None:
-            _note(emg, "No EMG channel was named.")
+            _draw_note(emg, "No EMG channel was named.")
         else:
-            _waves(emg, {"Mean": result._emg}, error_band, color="0.2")
+            _draw_waves(emg, {"Mean": result._emg}, error_band, color="0.2")
             emg.set(xlim=slow.get_xlim(), xlabel="")
         sizes = {
             k: v.amplitude for k, v in result.results.items() if v.verdict == "present"
@@ -62,26 +64,26 @@ def plot_back_average(
         best = min(sizes, key=sizes.__getitem__, default=names[len(names) // 2])
         times, rows = result._slow[best]
         pair = {"Odd": Traces(times, rows[::2]), "Even": Traces(times, rows[1::2])}
-        _waves(halves, pair, False)
+        _draw_waves(halves, pair, False)
         for line, color, style in zip(
             halves.lines[2:], ("0.1", "0.5"), ("-", "--"), strict=False
         ):
             line.set(color=color, linestyle=style)
-        _legend(halves)
+        _draw_legend(halves)
         halves.set_title(f"Odd and even trials at {literal(best)}")
         in_ms = {k: Traces(1e3 * t, rows) for k, (t, rows) in result._wide.items()}
-        _waves(wide, in_ms, error_band)
+        _draw_waves(wide, in_ms, error_band)
         wide.set(title="The last 100 ms, as recorded, with no added filter")
         wide.set_xlabel(_TIME.replace("(s)", "(ms)"))
         for ax in (slow, halves, wide):
             orient(ax, negative_up)
-        _map(fig.add_subplot(grid[2, 4:]), result)
-        _durations(fig.add_subplot(grid[3, 4:]), result.durations)
+        _draw_topomap(fig.add_subplot(grid[2, 4:]), result)
+        _draw_durations(fig.add_subplot(grid[3, 4:]), result.durations)
     return finish(fig, show)
 
 
-def _words(fig: "Figure", result: BackAverage, title: str) -> tuple[float, float]:
-    """Write the head and the foot, and give the heights between which plots fit."""
+def _write_text(fig: "Figure", result: BackAverage, title: str) -> tuple[float, float]:
+    """Write the header and the footer, and return the heights between them."""
 
     def write(height: float, lines: list[str], width: int, **style: Any) -> float:
         wrapped = [part for line in lines for part in textwrap.wrap(line, width)]
@@ -90,12 +92,8 @@ def _words(fig: "Figure", result: BackAverage, title: str) -> tuple[float, float
         return height - len(wrapped) * _LINE * style["size"] / 8 - 0.004
 
     name = title if len(title) <= 55 else f"{title[:26]}…{title[-28:]}"
-    at = write(
-        0.968,
-        [": ".join(filter(None, ["Jerk-locked back-average", name]))],
-        200,
-        size=11,
-    )
+    heading = ": ".join(filter(None, ["Jerk-locked back-average", name]))
+    at = write(0.968, [heading], 200, size=11)
     head = f"Potential before the jerks: {result.verdict}"
     at = write(at, [head], 70, size=14, weight="bold")
     at = write(at, [result._in_words()], 105, size=9.5)
@@ -106,7 +104,9 @@ def _words(fig: "Figure", result: BackAverage, title: str) -> tuple[float, float
     return at - 0.025, 0.135
 
 
-def _waves(ax: Any, traces: Any, error_band: bool, **style: Any) -> None:
+def _draw_waves(
+    ax: "Axes", traces: Mapping[str, Traces], error_band: bool, **style: Any
+) -> None:
     ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
     ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)
     for color, (name, (times, rows)) in zip(COLORS, traces.items(), strict=False):
@@ -120,42 +120,42 @@ def _waves(ax: Any, traces: Any, error_band: bool, **style: Any) -> None:
             draw_wave(ax, times, mean, error if error_band else None, **own | style)
     ax.set(xlabel=_TIME, ylabel="µV")
     ax.margins(x=0, y=0.2)
-    _legend(ax)
+    _draw_legend(ax)
 
 
-def _legend(ax: Any) -> None:
+def _draw_legend(ax: "Axes") -> None:
     if ax.lines[2:]:
         ax.legend(handles=ax.lines[2:], ncols=3, loc="upper left", fontsize=7)
     else:
-        _note(ax, "No trial is clean enough to show.")
+        _draw_note(ax, "No trial is clean enough to show.")
 
 
-def _note(ax: Any, text: str) -> None:
+def _draw_note(ax: "Axes", text: str) -> None:
     ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
 
 
-def _map(ax: Any, result: BackAverage) -> None:
+def _draw_topomap(ax: "Axes", result: BackAverage) -> None:
     ax.set_title("Mean, {:.2f} to {:.2f} s".format(*result._mapped))
     layout = scalp_layout(result._info, list(result._topography))
     if layout is None:
-        _note(ax, "Too few electrodes\nfor a map.")
+        _draw_note(ax, "Too few electrodes\nfor a map.")
         return
     values = np.array([1e6 * result._topography[name] for name in layout.ch_names])
     image = draw_map(ax, layout, values)
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="µV, as recorded")
 
 
-def _durations(ax: Any, durations: Array) -> None:
+def _draw_durations(ax: "Axes", durations: Array) -> None:
     known = 1e3 * durations[np.isfinite(durations)]
     if known.size == 0:
         ax.set_title("Bursts")
-        _note(ax, "The markers give\nno durations.")
+        _draw_note(ax, "The markers give\nno durations.")
         return
-    ax.hist(known, np.linspace(0, max(200, known.max()), 21), color="0.5")
+    ax.hist(known, np.linspace(0, max(200, known.max()), 21).tolist(), color="0.5")
     ax.set(
         title=f"Bursts: median {np.median(known):.0f} ms",
         xlabel="Duration (ms)",
         ylabel="Count",
     )
-    ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="y", integer=True)

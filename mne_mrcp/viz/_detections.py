@@ -1,17 +1,24 @@
 """Timelines of detections and of their scores."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mne_mrcp._utils import Array
-from mne_mrcp.viz._figure import finish
+from mne_mrcp.viz._figure import figure_and_axes, finish, new_figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from mne_mrcp.detection import Detections, DetectionScore
 
 _HIT, _MISS, _FALSE, _LINE = "#009E73", "#0072B2", "#D55E00", "0.4"
 _MAX_PROBLEMS = 6  # rows; Detections.health has them all
 
 
-def _draw_trace(ax: Any, trace: Any, threshold: float) -> None:
+def _draw_trace(ax: "Axes", trace: Any, threshold: float) -> None:
     # The line stops wherever the detector did.
     breaks = np.flatnonzero(np.diff(trace.times) > 1.5 * trace.step) + 1
     times = np.insert(trace.times, breaks, np.nan)
@@ -20,7 +27,7 @@ def _draw_trace(ax: Any, trace: Any, threshold: float) -> None:
     ax.axhline(threshold, color="k", linestyle="--", linewidth=1, label="threshold")
 
 
-def _shade_unscored(ax: Any, spans: Array) -> None:
+def _shade_unscored(ax: "Axes", spans: Array) -> None:
     for index, (start, stop) in enumerate(spans.ravel()[1:-1].reshape(-1, 2)):
         if stop > start:
             label = "not scored" if index == 0 else None
@@ -31,12 +38,10 @@ def _shade_unscored(ax: Any, spans: Array) -> None:
 
 
 def plot_detections(
-    found: Any, trace: Any, spans: Array, armed: Array | None, *, show: bool
-) -> Any:
+    found: "Detections", trace: Any, spans: Array, armed: Array | None, *, show: bool
+) -> "Figure":
     """Plot a Detections."""
-    import matplotlib.pyplot as plt
-
-    fig, ax = plt.subplots(figsize=(10, 3), layout="constrained")
+    fig, ax = figure_and_axes(None, (10, 3))
     _draw_trace(ax, trace, found.threshold)
     label = f"detection ({len(found)})"
     ax.plot(found.times, found.scores, "o", color=_FALSE, markersize=4, label=label)
@@ -51,7 +56,7 @@ def plot_detections(
     return finish(fig, show)
 
 
-def _draw_health(ax: Any, health: Any) -> None:
+def _draw_health(ax: "Axes", health: "pd.DataFrame") -> None:
     """Give each problem a row of bars under the trace."""
     names = (health.channel.fillna("signal") + ": " + health.problem).tolist()
     rows = list(dict.fromkeys(names))[:_MAX_PROBLEMS]
@@ -64,15 +69,14 @@ def _draw_health(ax: Any, health: Any) -> None:
     ax.set_ylim(low - (len(rows) + 0.5) * height if rows else low, high)
 
 
-def plot_score(score: Any, trace: Any, *, show: bool) -> Any:
+def plot_score(score: "DetectionScore", trace: Any, *, show: bool) -> "Figure":
     """Plot a DetectionScore."""
-    import matplotlib.pyplot as plt
-
     layout: Any = [
         ["time", "time"],
         ["latency", "latency" if trace is None else "curve"],
     ]
-    fig, axes = plt.subplot_mosaic(layout, figsize=(10, 6), layout="constrained")
+    fig = new_figure((10, 6), show)
+    axes = fig.subplot_mosaic(layout)
     _draw_timeline(axes["time"], score, trace)
 
     ax = axes["latency"]
@@ -86,7 +90,7 @@ def plot_score(score: Any, trace: Any, *, show: bool) -> Any:
     return finish(fig, show)
 
 
-def _draw_timeline(ax: Any, score: Any, trace: Any) -> None:
+def _draw_timeline(ax: "Axes", score: "DetectionScore", trace: Any) -> None:
     if trace is None:
         ax.set_yticks([])
     else:
@@ -114,7 +118,7 @@ def _draw_timeline(ax: Any, score: Any, trace: Any) -> None:
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
 
 
-def _draw_curve(ax: Any, score: Any) -> None:
+def _draw_curve(ax: "Axes", score: "DetectionScore") -> None:
     curve = score.curve()
     ax.plot(curve.fp_per_min, 100 * curve.tpr, color=_LINE, label="other thresholds")
     if score.n_movements:

@@ -1,5 +1,7 @@
 """What all figures share."""
 
+import io
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,20 +9,26 @@ import numpy as np
 from mne_mrcp._utils import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 LANDMARK_COLORS = {"BP1": "#0072B2", "BP2": "#009E73", "PN": "#D55E00"}
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "0.2")
+FROM_ONSET = "Time from movement onset (s)"
+_NO_WINDOW = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")  # backends
 
 
-def figure_and_axes(axes: Any, size: tuple[float, float]) -> tuple["Figure", Any]:
-    """Give the caller's axes with their figure, or make both."""
-    import matplotlib.pyplot as plt
+def figure_and_axes(
+    axes: "Axes | None", size: tuple[float, float], show: bool | None = False
+) -> tuple["Figure", "Axes"]:
+    """Return the caller's axes with their figure, or make both."""
     from matplotlib.axes import Axes
 
     if axes is None:
-        return plt.subplots(figsize=size, layout="constrained")
+        fig = new_figure(size, show)
+        return fig, fig.add_subplot()
     if not isinstance(axes, Axes):
         raise TypeError(f"axes must be a matplotlib Axes, not {type(axes).__name__}.")
     figure: Any = axes.figure
@@ -42,34 +50,89 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def finish(fig: "Figure", show: bool) -> "Figure":
+def finish(fig: "Figure", show: bool | None) -> "Figure":
     """Show a figure if asked to and if it can be, and return it."""
     import matplotlib.pyplot as plt
 
-    backend = plt.get_backend().lower()
-    if show and backend not in ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template"):
+    if show and plt.get_backend().lower() not in _NO_WINDOW:
         plt.show()
     return fig
 
 
+def color_of(index: int) -> str:
+    """Return the colour of a condition or a group."""
+    return COLORS[index % len(COLORS)]
+
+
+def style_axes(ax: "Axes", title: str = "", **properties: Any) -> None:
+    """Drop the top and right spines, and set a title on the left and any properties."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set(**properties)
+    if title:
+        ax.set_title(title, loc="left", fontsize="medium")
+
+
+def draw_legend(ax: "Axes", **options: Any) -> None:
+    """Draw a small legend with no frame."""
+    ax.legend(frameon=False, fontsize="small", title_fontsize="small", **options)
+
+
+def draw_zero(ax: "Axes") -> None:
+    """Draw a faint vertical line at 0."""
+    ax.axvline(0, color="0.75", linewidth=0.8, zorder=0)
+
+
 def draw_wave(
-    ax: Any, times: Array, mean: Array, error: Array | None = None, **style: Any
-) -> Any:
-    """Draw a line with a band of ± ``error``, and give the line."""
+    ax: "Axes", times: Array, mean: Array, error: Array | None = None, **style: Any
+) -> "Line2D":
+    """Draw a line with a band of ± ``error``, and return the line."""
     (line,) = ax.plot(times, mean, **style)
     if error is not None and np.isfinite(error).any():
-        band = {"color": line.get_color(), "alpha": 0.18, "linewidth": 0}
+        band: Any = {"color": line.get_color(), "alpha": 0.18, "linewidth": 0}
         ax.fill_between(times, mean - error, mean + error, **band)
     return line
 
 
 def mean_and_error(rows: Array) -> tuple[Array, Array | None]:
-    """Give the mean of the rows, and its standard error if there are several."""
+    """Return the mean of the rows, and its standard error if there are several."""
     error = rows.std(axis=0, ddof=1) / len(rows) ** 0.5 if len(rows) > 1 else None
     return rows.mean(axis=0), error
 
 
-def orient(ax: Any, negative_up: bool) -> None:
+def orient(ax: "Axes", negative_up: bool) -> None:
     """Put negative up if asked to. Axes that already have it so keep it."""
     if negative_up:
         ax.yaxis.set_inverted(True)
+
+
+def as_png(fig: "Figure", n_colors: int = 256) -> bytes:
+    """Return a figure as a PNG file, and close it."""
+    import matplotlib.pyplot as plt
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is still in the text beside it.
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")
+        fig.savefig(buffer, format="png", dpi=100)
+    if fig.canvas.manager is not None:
+        plt.close(fig)
+    # A palette takes a third of the space, which counts in a report of 200 figures.
+    small = io.BytesIO()
+    with Image.open(buffer) as picture:
+        reduced = picture.convert("RGB").quantize(n_colors, Image.Quantize.MAXCOVERAGE)
+    reduced.save(small, "png")
+    return small.getvalue()
+
+
+def check_backend(what: str) -> None:
+    """Refuse a backend of matplotlib that has no window."""
+    import matplotlib.pyplot as plt
+
+    backend = plt.get_backend().lower()
+    if backend in _NO_WINDOW or "inline" in backend:
+        raise OSError(
+            f"{what} needs a window, but matplotlib's backend is {backend!r}. Use a "
+            "computer with a display and Tk or Qt (pip install PySide6). In a "
+            "notebook, run %matplotlib qt first."
+        )

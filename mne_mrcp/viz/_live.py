@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from mne_mrcp.viz._review import check_backend
+from mne_mrcp.viz._figure import check_backend
 
 _SHOWN = 30.0  # s
-_GOOD, _WARY, _BAD, _LINE = "#009E73", "#E69F00", "#D55E00", "0.25"
-_COLORS = {"armed": _GOOD, "degraded": _WARY, "unreliable": _BAD, "disconnected": _BAD}
+_GOOD, _WARNING, _BAD, _LINE = "#009E73", "#E69F00", "#D55E00", "0.25"
+_COLORS = {
+    "armed": _GOOD,
+    "degraded": _WARNING,
+    "unreliable": _BAD,
+    "disconnected": _BAD,
+}
 _KEYS = {"up": "raise", "down": "lower", " ": "toggle"}
-_WARY_STRAIN, _TOP_STRAIN = 0.85, 1.5  # a channel is named at 1
+_WARNING_RATIO, _MAX_RATIO = 0.85, 1.5  # of a channel's level to its limit
 _MANY_CHANNELS = 20
 
 
@@ -33,7 +38,7 @@ class LiveWindow:
         )
         self._decisions: deque[list[float]] = deque()  # time, score, armed, threshold
         self._triggers: deque[Any] = deque()
-        self._passing: list[Any] = []  # artists that each drawing replaces
+        self._transient: list[Any] = []  # artists that each drawing replaces
         self._bars: Any = None
         self._latest: Mapping[str, Any] | None = None
         top = self._top
@@ -78,9 +83,9 @@ class LiveWindow:
         """Show what has been added."""
         if (now := self._latest) is None:
             return
-        for artist in self._passing:
+        for artist in self._transient:
             artist.remove()
-        self._passing = []
+        self._transient = []
         self._title.set_text(
             ": ".join(filter(None, [now["state"].capitalize(), now["reason"]]))
         )
@@ -96,20 +101,18 @@ class LiveWindow:
         times, scores, armed, thresholds = np.array(self._decisions, float).T
         times -= self._now
         steps = np.diff(times, prepend=times[0])
-        scores[steps > max(10 * np.median(steps), 0.5)] = (
-            np.nan
-        )  # break the line at a gap
+        scores[steps > max(10 * np.median(steps), 0.5)] = np.nan  # a gap in the line
         self._score.set_data(times, scores)
         self._threshold.set_data(times, thresholds)
         marks = [(time - self._now, score) for time, score, _ in self._triggers]
         self._marks.set_data(*np.reshape(marks, (-1, 2)).T)
         style = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
-        self._passing += [
+        self._transient += [
             top.annotate(label, at, parse_math=False, **style)
             for at, (_, _, label) in zip(marks, self._triggers, strict=True)
         ]
         shade = {"color": _GOOD, "alpha": 0.15, "linewidth": 0}
-        self._passing.append(
+        self._transient.append(
             top.fill_between(
                 times,
                 0,
@@ -123,7 +126,9 @@ class LiveWindow:
         margin = 0.2 * np.ptp(values) or 1
         top.set_ylim(values.min() - margin, values.max() + margin)
 
-    def _draw_health(self, health: Mapping[str, str], strain: list[float]) -> None:
+    def _draw_health(
+        self, health: Mapping[str, str], fault_ratios: list[float]
+    ) -> None:
         ax, places = self._bottom, range(len(health))
         turn = 90 if len(health) > _MANY_CHANNELS else 0
         if self._bars is None:
@@ -132,15 +137,17 @@ class LiveWindow:
             ax.set_xticks(places, [*health], rotation=turn, size=size, parse_math=False)
             ax.axhline(1, color="k", linestyle=":", linewidth=1)
             ax.set_yticks([1], ["limit"])
-            ax.set(ylim=(0, _TOP_STRAIN), ylabel="Channel fault", xmargin=0.01)
+            ax.set(ylim=(0, _MAX_RATIO), ylabel="Channel fault", xmargin=0.01)
         for place, bar, level, word in zip(
-            places, self._bars, strain, health.values(), strict=True
+            places, self._bars, fault_ratios, health.values(), strict=True
         ):
             bad = word != "good"
-            bar.set_height(_TOP_STRAIN if bad else min(level, _TOP_STRAIN))
-            bar.set_color(_BAD if bad else _WARY if level > _WARY_STRAIN else _GOOD)
+            bar.set_height(_MAX_RATIO if bad else min(level, _MAX_RATIO))
+            bar.set_color(
+                _BAD if bad else _WARNING if level > _WARNING_RATIO else _GOOD
+            )
             if bad:
                 style = {"ha": "center", "va": "center", "color": "w", "size": 9}
-                self._passing.append(
-                    ax.text(place, _TOP_STRAIN / 2, word, rotation=turn, **style)
+                self._transient.append(
+                    ax.text(place, _MAX_RATIO / 2, word, rotation=turn, **style)
                 )

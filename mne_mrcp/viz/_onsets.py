@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import mne
 import numpy as np
 
 from mne_mrcp._utils import Array
@@ -11,9 +12,10 @@ from mne_mrcp.preprocessing._internal import (
     read_emg,
     read_sensor,
 )
-from mne_mrcp.viz._figure import LANDMARK_COLORS, finish, literal
+from mne_mrcp.viz._figure import LANDMARK_COLORS, finish, literal, new_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _COLOR = LANDMARK_COLORS["PN"]
@@ -24,7 +26,11 @@ _REACH = 1.0  # s that are shown on each side of an onset
 
 
 def plot_emg_onsets(
-    raw: Any, events: Any, picks: Any = None, *, show: bool = True
+    raw: mne.io.BaseRaw,
+    events: Array | str | list[str],
+    picks: Any = None,
+    *,
+    show: bool = True,
 ) -> "Figure":
     """Plot the EMG with its onsets, and every burst aligned to its onset.
 
@@ -47,7 +53,6 @@ def plot_emg_onsets(
     fig : matplotlib.figure.Figure
         The figure.
     """
-    import matplotlib.pyplot as plt
     from matplotlib.colors import PowerNorm
 
     names, emg, spans = read_emg(raw, picks)
@@ -56,7 +61,8 @@ def plot_emg_onsets(
     parts = [clean_emg(emg[start:stop], sfreq) * 1e6 for start, stop in spans]
     clean = _with_gaps(parts, spans, emg.size)
 
-    fig, (top, bottom) = plt.subplots(2, figsize=(8, 5), layout="constrained")
+    fig = new_figure((8, 5), show)
+    top, bottom = fig.subplots(2)
     _overview(top, clean[None], sfreq, onsets, " - ".join(names))
     top.set(ylabel="Filtered EMG (µV)")
     bottom.set(xlabel="Time from onset (s)", ylabel="Movement")
@@ -68,7 +74,11 @@ def plot_emg_onsets(
 
 
 def plot_sensor_onsets(
-    raw: Any, events: Any, picks: Any, *, show: bool = True
+    raw: mne.io.BaseRaw,
+    events: Array | str | list[str],
+    picks: Any,
+    *,
+    show: bool = True,
 ) -> "Figure":
     """Plot a sensor with its onsets, and every movement aligned to its onset.
 
@@ -106,8 +116,8 @@ def plot_sensor_onsets(
     for row in data:
         row[:] = _with_gaps([row[a:b] for a, b in spans], spans, row.size)
 
-    fig, axes = plt.subplot_mosaic("AA;BC", figsize=(8, 5), layout="constrained")
-    top, left, right = axes.values()
+    fig = new_figure((8, 5), show)
+    top, left, right = fig.subplot_mosaic("AA;BC").values()
     _overview(top, data, sfreq, onsets, ", ".join(names))
     top.set(ylabel="Signal (as stored)")
     if len(names) > 1:
@@ -141,7 +151,9 @@ def _with_gaps(parts: list[Array], spans: list[tuple[int, int]], size: int) -> A
     return whole
 
 
-def _overview(axes: Any, data: Array, sfreq: float, onsets: Array, name: str) -> None:
+def _overview(
+    axes: "Axes", data: Array, sfreq: float, onsets: Array, name: str
+) -> None:
     """Draw the onsets on whole signals, long ones as the extremes of blocks."""
     count = data.shape[1]
     for index, signal in enumerate(data):
@@ -167,15 +179,14 @@ def _aligned(signal: Array, sfreq: float, onsets: Array) -> Array:
     """Cut (onsets, times) out of a signal, with NaN beyond its ends."""
     step = max(1, int(2 * _REACH * sfreq // _MAX_COLUMNS))
     reach = round(_REACH * sfreq / step)
-    at = np.round(onsets * sfreq).astype(int)[:, None] + step * np.arange(
-        -reach, reach + 1
-    )
+    lags = step * np.arange(-reach, reach + 1)
+    at = np.round(onsets * sfreq).astype(int)[:, None] + lags
     return np.where(
         (at >= 0) & (at < signal.size), signal.take(at, mode="clip"), np.nan
     )
 
 
-def _image(axes: Any, rows: Array, norm: Any, label: str) -> None:
+def _image(axes: "Axes", rows: Array, norm: Any, label: str) -> None:
     image = axes.imshow(
         rows,
         aspect="auto",
@@ -185,5 +196,5 @@ def _image(axes: Any, rows: Array, norm: Any, label: str) -> None:
         interpolation="nearest",
     )
     axes.axvline(0, color=_COLOR, linewidth=1)
-    axes.yaxis.get_major_locator().set_params(integer=True)
+    axes.locator_params(axis="y", integer=True)
     axes.figure.colorbar(image, ax=axes, label=label)

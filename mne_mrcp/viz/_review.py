@@ -1,4 +1,4 @@
-"""The window in which a person checks and corrects labels."""
+"""The window in which a reviewer checks and corrects labels."""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -21,13 +21,12 @@ from mne_mrcp.labeling._internal import (
     waveform_id,
     write_manual_labels,
 )
-from mne_mrcp.viz._figure import LANDMARK_COLORS, finish, literal
+from mne_mrcp.viz._figure import LANDMARK_COLORS, check_backend, finish, literal
 from mne_mrcp.viz._fit import plot_fit
 
-_GRAB = 12  # pixels
+_GRAB_DISTANCE = 12  # pixels
 _PARKED = (-1.5, -0.5, 0.0)  # s: where a landmark that the fit lacks waits
 _VERDICT_COLORS = {"undecided": "0.3", "accepted": "#007A58", "rejected": "#B00020"}
-_NO_WINDOW = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
 
 
 @dataclass(frozen=True)
@@ -141,14 +140,14 @@ class ReviewWindow:
         self._title.set_text(
             count + ("Blind review" if page.blind else literal(page.title[:80]))
         )
-        self._say(f"Each change is saved to {page.place}")
+        self._show_status(f"Each change is saved to {page.place}")
         self._draw()
 
-    def _places(self) -> list[float]:
-        """Give where each line stands, with a missing landmark parked in order."""
+    def _line_times(self) -> list[float]:
+        """Return where each line stands, with a missing landmark parked in order."""
         times, span = landmarks(self.labels), self._fit.times
         for index in np.flatnonzero(np.isnan(times)).tolist():
-            low, high = self._room(index)
+            low, high = self._allowed_range(index)
             parked = _PARKED[index]
             share = (index + 1) / 4
             times[index] = parked if low < parked < high else low + share * (high - low)
@@ -156,8 +155,8 @@ class ReviewWindow:
             times[self._held] = self._dragged_to
         return list(np.clip(times, span[0], span[-1]))
 
-    def _room(self, index: int) -> tuple[float, float]:
-        """Give the range that keeps a landmark in the data, and between the others."""
+    def _allowed_range(self, index: int) -> tuple[float, float]:
+        """Return the range that keeps a landmark in the data and between the others."""
         times, span = landmarks(self.labels), self._fit.times
         step = span[1] - span[0]
         low = np.nanmax([span[0], *(times[:index] + step)])
@@ -167,7 +166,7 @@ class ReviewWindow:
         fit, labels = self._fit, self.labels
         factor = display_unit("pn_amplitude", fit.unit)[1]
         for index, (name, time) in enumerate(
-            zip(LANDMARK_COLORS, self._places(), strict=True)
+            zip(LANDMARK_COLORS, self._line_times(), strict=True)
         ):
             line, ring, text = self._handles[index]
             placed = index == self._held or np.isfinite(landmarks(labels)[index])
@@ -189,16 +188,16 @@ class ReviewWindow:
     def _press(self, event: Any) -> None:
         zooming = self.fig.canvas.widgetlock.locked()
         if event.inaxes is self._ax and event.button == 1 and not zooming:
-            points = [(time, 0) for time in self._places()]
+            points = [(time, 0) for time in self._line_times()]
             distance = np.abs(self._ax.transData.transform(points)[:, 0] - event.x)
-            if distance.min() <= _GRAB * self.fig.canvas.device_pixel_ratio:
+            if distance.min() <= _GRAB_DISTANCE * self.fig.canvas.device_pixel_ratio:
                 self._held = int(distance.argmin())
 
     def _drag(self, event: Any) -> None:
         if self._held is None:
             return
         wanted = self._ax.transData.inverted().transform((event.x, event.y))[0]
-        low, high = self._room(self._held)
+        low, high = self._allowed_range(self._held)
         times = self._fit.times
         allowed = times[(times >= low - 1e-9) & (times <= high + 1e-9)]
         if allowed.size:
@@ -228,14 +227,14 @@ class ReviewWindow:
             write_manual_labels(self.fname, labels)
         except OSError as error:
             why = f"{page.place} cannot be written." if page.blind else error
-            self._say(f"NOT SAVED, so the change is undone: {why}", "#B00020")
+            self._show_status(f"NOT SAVED, so the change is undone: {why}", "#B00020")
         else:
             self._labels[self._index] = labels
-            self._say(f"Saved to {page.place}")
+            self._show_status(f"Saved to {page.place}")
         self._draw()
         return self.labels is labels
 
-    def _say(self, text: str, color: str = "0.3") -> None:
+    def _show_status(self, text: str, color: str = "0.3") -> None:
         short = text if len(text) < 160 else f"{text[:60]}…{text[-95:]}"
         self._status.set(text=literal(short), color=color)
 
@@ -248,19 +247,6 @@ def _load(page: Page) -> ManualLabels:
     if check_writable(page.fname, overwrite=True).exists():
         return read_manual_labels(page.fname)
     return _automatic(page.fit)
-
-
-def check_backend(what: str) -> None:
-    """Refuse a backend of matplotlib that has no window."""
-    import matplotlib.pyplot as plt
-
-    backend = plt.get_backend().lower()
-    if backend in _NO_WINDOW or "inline" in backend:
-        raise OSError(
-            f"{what} needs a window, but matplotlib's backend is {backend!r}. Use a "
-            "computer with a display and Tk or Qt (pip install PySide6). In a "
-            "notebook, run %matplotlib qt first."
-        )
 
 
 def open_window(pages: Sequence[Page], *, show: bool) -> ReviewWindow:

@@ -15,7 +15,7 @@ def folder(samples, tmp_path):
 @pytest.fixture
 def reviewer(monkeypatch):
     """Stand in for the person at the window, who rejects the first fit."""
-    monkeypatch.setattr("mne_mrcp.viz._review._NO_WINDOW", ())
+    monkeypatch.setattr("mne_mrcp.viz._review.check_backend", lambda what: None)
     monkeypatch.setattr(
         "mne_mrcp.viz._review.finish",
         lambda fig, show: KeyEvent("key_press_event", fig.canvas, "r")._process(),

@@ -20,7 +20,7 @@ def test_a_blind_review_shows_nobody_and_no_result(run, files, monkeypatch, caps
             seen.extend(text.get_text() for text in fig.findobj(Text))
             KeyEvent("key_press_event", fig.canvas, "a")._process()
 
-    monkeypatch.setattr("mne_mrcp.viz._review._NO_WINDOW", ())
+    monkeypatch.setattr("mne_mrcp.viz._review.check_backend", lambda what: None)
     monkeypatch.setattr("mne_mrcp.viz._review.finish", accept_all)
     monkeypatch.setattr("mne_mrcp.study._derivative.write_report", lambda _: None)
     order = [

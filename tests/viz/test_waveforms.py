@@ -10,7 +10,7 @@ from mne_mrcp.labeling import assess_premovement
 from mne_mrcp.preprocessing import apply_laplacian, prepare_trials
 from mne_mrcp.simulation import simulate_epochs, simulate_raw
 from mne_mrcp.viz import plot_waveforms
-from mne_mrcp.viz._study import plot_grand_averages
+from mne_mrcp.viz._waveforms import plot_grand_averages
 
 
 @pytest.fixture(scope="module")
