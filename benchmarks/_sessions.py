@@ -40,7 +40,7 @@ def in_real_background(subject):
 
 
 def simulated(seed, n_movements, **options):
-    """Give a simulated person, whose MRCP is of another shape than the typical one."""
+    """Give a simulated participant, whose MRCP differs from the typical one."""
     rng = np.random.default_rng(seed % 100)
     mrcp = SimulatedMRCP(
         bp2_onset=rng.uniform(-0.7, -0.35),

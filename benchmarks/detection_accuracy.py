@@ -142,7 +142,9 @@ def cued():
             score = cross_validate_detector(detector, runs, ["T1", "T2"], cv="runs")
             found = detector.fit(runs, ["T1", "T2"]).detect(rest)
             resting = {"FP in 1 min of rest": len(found)}
-            rows.append({"person": subject, "detector": name, **row(score), **resting})
+            rows.append(
+                {"participant": subject, "detector": name, **row(score), **resting}
+            )
     show("PhysioNet fist movements, 9 channels, by run; latency from the cue", rows, 2)
 
 
@@ -166,7 +168,7 @@ def budgets():
                 {"noise µV": 1e6 * noise, "trained on": n_movements, **row(*scores)}
                 | {"rest FP/min": rate(*rests), "worst rest": max(map(rate, rests))}
             )
-    show("Simulated: 10 people each, new recordings of 10 min, budget 1", rows, 2)
+    show("Simulated: 10 participants each, new recordings of 10 min, budget 1", rows, 2)
 
 
 def choices(raw):

@@ -76,7 +76,7 @@ def real_cues():
             detector = ContinuousDetector(picks=RING, **params)
             own = cross_validate_detector(detector, runs, events, cv="runs")
             rows.append(
-                {"person": subject, "set-up": name, "hits": cell([own])}
+                {"participant": subject, "set-up": name, "hits": cell([own])}
                 | {"chance %": 100 * own.chance_tpr}
                 | {"warned": fit_to_cues(detector, runs, events)}
             )
@@ -121,13 +121,13 @@ def against_time():
     """Take the real recording's first 18 movements, altered, as the earlier day."""
     raw = load_dorsiflexion(path=data_dir())
     cut = raw.annotations.onset[17:19].mean()
-    person = simulated(0, 50, ch_names=raw.ch_names[:9], sfreq=250)
+    participant = simulated(0, 50, ch_names=raw.ch_names[:9], sfreq=250)
     earlier = {
         "none": None,
         "earlier day": ContinuousDetector().fit(
             another_day(raw.copy().crop(0, cut), 0), "movement"
         ),
-        "simulated person": ContinuousDetector().fit(person, "movement"),
+        "simulated participant": ContinuousDetector().fit(participant, "movement"),
     }
     # The test is the last 20 movements; the 18 before them are the new calibration.
     end = raw.annotations.onset[35:37].mean()

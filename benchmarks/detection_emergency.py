@@ -1,4 +1,4 @@
-"""Li's comparison of planned and emergency movements, on seven simulated people."""
+"""Li's comparison of planned and emergency movements, in seven simulations."""
 
 import warnings
 
@@ -42,9 +42,13 @@ def record(kind, seed):
 
 def main():
     measures, scores = {kind: [] for kind in KINDS}, []
-    for person in range(7):
-        train = {kind: record(kind, 10 * person + i) for i, kind in enumerate(KINDS)}
-        test = {kind: record(kind, 10 * person + i + 2) for i, kind in enumerate(KINDS)}
+    for participant in range(7):
+        train = {
+            kind: record(kind, 10 * participant + i) for i, kind in enumerate(KINDS)
+        }
+        test = {
+            kind: record(kind, 10 * participant + i + 2) for i, kind in enumerate(KINDS)
+        }
         planned, both = (train["planned"], "planned"), (list(train.values()), KINDS)
         paper = ContinuousDetector.from_paper
         detectors = {

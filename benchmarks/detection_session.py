@@ -24,7 +24,7 @@ def dead_channels(fitted):
                 scores.append(found.score(raw, "movement"))
                 waits += [found.health.start[0]] * (found.bad_channels == [channel])
         rows.append(
-            {"data": name, "sound": cell([score(*pair) for pair in pairs])}
+            {"data": name, "clean": cell([score(*pair) for pair in pairs])}
             | {"one dead": cell(scores), "fewest hits": min(s.tpr for s in scores)}
             | {"most FP/min": max(s.fp_per_min for s in scores)}
             | {"named": f"{len(waits)}/{len(scores)}", "within s": max(waits)}
@@ -47,7 +47,7 @@ def other_faults(detector, raw):
     show("Real: other faults, from 30 s on", rows, 0)
 
 
-def sound_data(fitted):
+def clean_data(fitted):
     pairs = {name: items for name, items in fitted.items() if name.startswith("real")}
     pairs["simulated"] = [
         (
@@ -66,7 +66,7 @@ def sound_data(fitted):
         | {"reports": [r for d, raw in items for r in d.detect(raw).health.to_numpy()]}
         for name, items in pairs.items()
     ]
-    show("Problems that are reported in sound recordings", rows, 0)
+    show("Problems that are reported in clean recordings", rows, 0)
 
 
 def stimulated(detector, raw, tail, blank):
@@ -168,7 +168,7 @@ if __name__ == "__main__":
     }
     dead_channels(detectors)
     other_faults(*detectors["real"][0])
-    sound_data(detectors)
+    clean_data(detectors)
     stimulator(*detectors["real"][0])
     trials()
     labels()

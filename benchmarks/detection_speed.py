@@ -35,8 +35,8 @@ def pushes():
     detector = ContinuousDetector(blank=0.5).fit(simulate_raw(**options)[0], "movement")
     data = simulate_raw(random_state=1, **options)[0].get_data(detector.ch_names_)
     rows, dead = [], np.arange(data.shape[1]) // 30_000 % 2 == 1
-    for name in ("sound", "Cz dies and recovers"):
-        if name != "sound":
+    for name in ("clean", "Cz dies and recovers"):
+        if name != "clean":
             noise = np.random.default_rng(0).normal(0, 1e-6, dead.sum())
             data[CAP.index("Cz"), dead] = noise
         stream, times, changes = detector.stream(), [], []

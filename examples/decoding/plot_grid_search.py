@@ -43,10 +43,10 @@ print(f"{search.best_params_} scores {search.score(epochs[-100:], y[-100:]):.0%}
 # %%
 # The spatial pattern
 # -------------------
-# The pattern shows where the slow potential that parts the classes reaches the scalp.
-# It peaks over the right hand area, which turns negative before a press of the left
-# hand: a lateralised readiness potential. A peak at the forehead would point to eye
-# movements instead.
+# The pattern shows where the slow potential that separates the classes reaches the
+# scalp. It peaks over the right hand area, which turns negative before a press of the
+# left hand: a lateralised readiness potential. A peak at the forehead would point to
+# eye movements instead.
 
 best = search.best_estimator_
 fig = best.plot_patterns()

@@ -2,10 +2,10 @@
 Compare detectors on a real recording
 =====================================
 
-One person made 56 self-paced dorsiflexions. We score the default detector and the
+One participant made 56 self-paced dorsiflexions. We score the default detector and the
 set-ups of [Lin2016]_ and [Li2018]_ on five blocks of time, each with a budget of one
 false positive a minute. It is a single recording, and the default was developed with it
-in view, so expect other figures from other people.
+in view, so expect other figures from other participants.
 """
 
 # %%

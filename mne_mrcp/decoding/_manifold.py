@@ -77,7 +77,7 @@ class LSDA(_GraphProjection):
     n_neighbors : int
         The neighbours of each trial, or all other trials if there are fewer.
     alpha : float
-        From 0 to 1: the weight of parting the classes against keeping each together.
+        From 0 to 1: the weight of the between-class against the within-class term.
     reg : float
         Directions with less than this fraction of the largest variance are treated
         as if they had that much, so that low-passed windows do not amplify noise.

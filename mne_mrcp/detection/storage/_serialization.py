@@ -5,7 +5,7 @@ The names in ``PARTS`` are the file format, and never change. The code behind th
 - A new constructor parameter, or field of a dataclass, needs no entry. Older files
   get its default, which must behave as the class did without it.
 - New fitted state goes in ``state``, and in ``added`` with its value in older files.
-- State is stored under its attribute's name less the outer underscores. If the
+- State is stored under its attribute's name without the outer underscores. If the
   attribute is renamed, write the entry as ``"stored_name=new_attribute_"``.
 - A renamed parameter, or field of a dataclass, goes in ``renamed``.
 """

@@ -133,7 +133,7 @@ def recalibrate_model(
         gate = np.maximum(gate, old.gate)  # only the old one allows for movements
     model = replace(old, limits=limits, gate=gate, baseline=data.baseline(), **rules)
     if old.baseline is not None and model.baseline is not None:
-        # Or a dead electrode would become the usual, and be hidden for good.
+        # Or a dead electrode would become the baseline, and be hidden for good.
         dead = [names[index] for index in newly_dead(old.baseline, model.baseline)]
         _refuse_dead(dead, "have next to no signal")
     if not isinstance(detector.threshold, str):
