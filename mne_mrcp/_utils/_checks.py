@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mne_mrcp._utils._messages import listing, warn
+from mne_mrcp._utils._messages import Message, OptionError, listing, warn
 
 Array = NDArray[Any]
 
@@ -19,13 +19,13 @@ MIN_EEG_SWING, MAX_EEG_SWING = 5e-8, 5e-3
 def check_type(name: str, value: object, types: Any, what: str) -> None:
     """Refuse a value that is not of the given types, which ``what`` puts in words."""
     if not isinstance(value, types):
-        raise TypeError(f"{name} must be {what}, not {type(value).__name__}.")
+        raise TypeError(Message(f"{name} must be {what}, not {type(value).__name__}."))
 
 
 def check_option(name: str, value: object, options: Collection[str]) -> None:
     """Refuse a value that is not one of the named options."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
+        raise OptionError(f"{name} must be one of {listing(options)}, not {value!r}.")
 
 
 def check_number(
@@ -39,13 +39,13 @@ def check_number(
 ) -> float:
     """Return a finite number within its limits as a float."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, not {value!r}.")
+        raise TypeError(Message(f"{name} must be a number, not {value!r}."))
     try:
         number = float(value)
     except OverflowError:
         number = math.inf
     if not math.isfinite(number):
-        raise ValueError(f"{name} must be finite, not {number}.")
+        raise OptionError(f"{name} must be finite, not {number}.")
     for limit, words, holds in (
         (above, "above", number.__gt__),
         (below, "below", number.__lt__),
@@ -53,7 +53,7 @@ def check_number(
         (at_most, "at most", number.__le__),
     ):
         if limit is not None and not holds(float(limit)):
-            raise ValueError(f"{name} must be {words} {limit:g}, not {number:g}.")
+            raise OptionError(f"{name} must be {words} {limit:g}, not {number:g}.")
     return number
 
 
@@ -62,7 +62,7 @@ def check_integer(
 ) -> int:
     """Return a whole number within its limits as an int."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+        raise TypeError(Message(f"{name} must be a whole number, not {value!r}."))
     check_number(name, value, at_least=at_least, at_most=at_most)
     return int(value)
 
@@ -70,10 +70,12 @@ def check_integer(
 def check_interval(name: str, value: Any) -> tuple[float, float]:
     """Return a ``(start, stop)`` pair of times, which may be equal."""
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
-        raise TypeError(f"{name} must be a pair (start, stop) in s, not {value!r}.")
+        raise TypeError(
+            Message(f"{name} must be a pair (start, stop) in s, not {value!r}.")
+        )
     start, stop = (check_number(f"Each end of {name}", end) for end in value)
     if start > stop:
-        raise ValueError(f"{name} must run from early to late, not {value!r}.")
+        raise OptionError(f"{name} must run from early to late, not {value!r}.")
     return start, stop
 
 
@@ -81,7 +83,9 @@ def check_names(name: str, value: Any) -> tuple[str, ...]:
     """Return None, one name or a list of names as a tuple."""
     names = [] if value is None else [value] if isinstance(value, str) else value
     if not isinstance(names, Collection) or not all(isinstance(n, str) for n in names):
-        raise TypeError(f"{name} must be a name or a list of names, not {value!r}.")
+        raise TypeError(
+            Message(f"{name} must be a name or a list of names, not {value!r}.")
+        )
     return tuple(map(str, names))
 
 

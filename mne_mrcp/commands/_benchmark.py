@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mne_mrcp.benchmark._internal import DATASETS, DECODERS
-from mne_mrcp.commands._options import add_overwrite
+from mne_mrcp.commands._flags import add_overwrite
 from mne_mrcp.io._internal import check_writable, write_table
 
 SPELLING = {"n_folds": "--folds"}

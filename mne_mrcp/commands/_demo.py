@@ -3,8 +3,9 @@
 import argparse
 
 from mne_mrcp.commands import _label
+from mne_mrcp.commands._flags import add_flags, add_out_folder, check_out_folder
 from mne_mrcp.datasets import load_dorsiflexion
-from mne_mrcp.labeling._internal import FEATURES, display_unit, typeset
+from mne_mrcp.labeling._internal import FEATURES, Settings, display_unit, typeset
 from mne_mrcp.preprocessing._internal import laplacian_weights
 from mne_mrcp.simulation import simulate_raw
 
@@ -27,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="make and analyse a simulated two-arm trial in --out",
     )
-    _label.add_output_options(parser)
-    _label.add_method(parser)
+    add_out_folder(parser, _label.OUTPUTS)
+    add_flags(parser, Settings, only=["method"])
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,28 +40,24 @@ def run(args: argparse.Namespace) -> int:
         flag, demo = (
             ("--study", run_demo) if args.study else ("--trial", run_trial_demo)
         )
-        if args.out is None or args.method:
+        if args.out is None or "method" in args:
             raise ValueError(f"{flag} needs --out DIR, and takes no --method.")
         return demo(args.out, overwrite=args.overwrite)
 
-    _label.check_outputs(args)
-    parser = argparse.ArgumentParser()
-    _label.add_arguments(parser)
-    source = ["--events", "movement"] if args.dataset else ["--emg", "TA"]
-    steps = parser.parse_args(["demo", *source], namespace=args)
+    check_out_folder(args, _label.OUTPUTS)
     if args.dataset:
         raw = load_dorsiflexion()
         print(
             "Real recording: 56 dorsiflexions by one person (U. Rashid, MIT licence)."
         )
-        _label.label(raw, steps, "Dorsiflexion recording")
+        _label.label(raw, {"events": "movement"}, args, "Dorsiflexion recording")
         return 0
 
     raw, truth = simulate_raw()
     print(
         f"This recording is simulated: {truth.onsets.size} movements, with EEG and EMG."
     )
-    fit = _label.label(raw, steps, "Simulated recording")
+    fit = _label.label(raw, {"emg": "TA"}, args, "Simulated recording")
     weights = laplacian_weights(list(truth.topography))
     gain = sum(weight * truth.topography[name] for name, weight in weights.items())
     print("\nThe labels beside the simulated truth, after the Laplacian")

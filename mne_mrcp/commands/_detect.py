@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from mne_mrcp.commands._options import RECIPE_SPELLING, add_overwrite
+from mne_mrcp.commands._flags import add_overwrite
 from mne_mrcp.commands._runs import add_run_options, open_runs
 from mne_mrcp.commands._session import (
     SESSION_SPELLING,
@@ -14,7 +14,7 @@ from mne_mrcp.commands._session import (
 from mne_mrcp.commands._train import describe
 from mne_mrcp.io._internal import all_or_none, check_writable, write_table
 
-SPELLING = RECIPE_SPELLING | SESSION_SPELLING
+SPELLING = SESSION_SPELLING
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,8 +65,8 @@ def run(args: argparse.Namespace) -> int:
     inputs = [
         args.detector,
         args.recording,
-        *(args.onsets or []),
-        *(args.second_file or []),
+        *getattr(args, "onsets", []),
+        *getattr(args, "second_file", []),
     ]
     for path in paths:
         if path.resolve() in [file.resolve() for file in inputs]:

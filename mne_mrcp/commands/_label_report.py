@@ -1,6 +1,5 @@
 """The HTML report of ``mne-mrcp label``."""
 
-import html
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,6 +7,14 @@ from typing import Any
 
 import mne
 
+from mne_mrcp._report import (
+    add_figure,
+    add_fit,
+    add_html,
+    add_table,
+    new_report,
+    render,
+)
 from mne_mrcp._utils import channels_of_type
 from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import typeset
@@ -16,10 +23,6 @@ from mne_mrcp.measures._internal import rectified_emg
 from mne_mrcp.preprocessing._internal import Movements
 from mne_mrcp.viz import plot_emg_onsets, plot_sensor_onsets, plot_waveforms
 from mne_mrcp.viz._internal import (
-    add_figure,
-    add_fit,
-    add_table,
-    new_report,
     plot_maps,
     plot_rectified,
     scalp_layout,
@@ -65,8 +68,7 @@ def label_report(
         else:
             figure = plot_sensor_onsets(raw, events, list(picks), show=False)
         add_figure(report, figure, "EMG onsets" if found[0].kind == "emg" else "Onsets")
-    body = "".join(f"<p>{html.escape(line)}</p>" for line in notes)
-    report.add_html(body, "Steps", tags=("table",))
+    add_html(report, render("label/steps.html", notes=notes), "Steps")
     _add_settings(report, fit)
     return report
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import TextIO
 
 from mne_mrcp._utils import check_number, spell
+from mne_mrcp.commands._flags import add_overwrite, comma_list, renamings
 from mne_mrcp.commands._live_display import StatusLine, WindowProcess
-from mne_mrcp.commands._options import add_overwrite, comma_list, renamings
 from mne_mrcp.commands._session import add_session_options, arm_window_of
 from mne_mrcp.io._internal import VOLT_UNITS, check_writable
 

@@ -54,10 +54,12 @@ def build_parser(verbs: Sequence[str] = tuple(VERBS)) -> argparse.ArgumentParser
 def _spelling(parser: argparse.ArgumentParser, module: ModuleType) -> dict[str, str]:
     """Give a verb's flag for each of the library's options.
 
-    Most have the option's name. A verb lists the others in ``SPELLING``.
+    ``add_flags`` has noted its own. Most others have the option's name, and a verb
+    lists the rest in ``SPELLING``.
     """
     flags = re.findall(r"(?<![\w-])--[\w-]+", parser.format_usage())
     spelling = {flag[2:].replace("-", "_"): flag for flag in flags}
+    spelling |= parser.get_default("spelling") or {}
     return spelling | _SHARED_SPELLING | getattr(module, "SPELLING", {})
 
 

@@ -3,29 +3,28 @@
 import argparse
 import operator
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from mne_mrcp._utils import OptionError, match_channel
-from mne_mrcp.commands._options import (
-    add_channel_options,
-    add_movement_options,
-    recipe_of,
-)
+from mne_mrcp._utils import OptionError, match_channel, times_to_events
+from mne_mrcp.commands._flags import RECORDING, add_flags, given
 from mne_mrcp.detection._internal import Wiring
 from mne_mrcp.io._internal import read_raw
+from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
-    Recipe,
+    BadChannelOptions,
+    MontageOptions,
+    TrialRecipe,
+    Use,
     annotation_durations,
     annotations_named,
-    as_events,
     events_by_run,
     find_movements,
-    prepare_raw,
+    renamed,
+    run_pipeline,
     say_where,
 )
 
@@ -41,8 +40,7 @@ _OFFLINE = {
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags for the movements and the channels."""
-    add_movement_options(parser)
-    add_channel_options(parser, search="no")
+    add_flags(parser, *RECORDING)
     for name in _OFFLINE:
         parser.add_argument(
             f"--{name}", dest=f"offline_{name}", nargs="*", help=argparse.SUPPRESS
@@ -73,50 +71,55 @@ def open_runs(
     for name, reason in _OFFLINE.items():
         if getattr(args, f"offline_{name}") is not None:
             raise OptionError(f"--{name} does not apply to a detector: {reason}.")
-    picks = getattr(args, "picks", None)
-    recipe = recipe_of(args, picks=picks, center=None, interpolate=False)
+    options = given(args, *RECORDING)
+    if movements is False:  # rest, whose channels are prepared as the others'
+        options = given(args, MontageOptions, BadChannelOptions)
+    recipe = TrialRecipe(
+        **options,
+        use=Use.CAUSAL,
+        picks=getattr(args, "picks", None),
+        center=None,
+        interpolate=False,
+    )
     raws = [read_raw(file) for file in files]
-    if stored is not None and not recipe.cap.rename and recipe.cap.montage is None:
-        rename = _changes(raws[0].ch_names, stored.new_names(raws[0].ch_names))
-        recipe = replace(recipe, cap=replace(recipe.cap, rename=rename))
-    if movements and not recipe.source.is_given:
+    if stored is not None and not recipe.rename and recipe.montage is None:
+        names = raws[0].ch_names
+        recipe = recipe.replace(rename=_changes(names, stored.new_names(names)))
+    if movements and not recipe.has_source:
         raise say_where(raws[0])
-    rename = {}
+    rename: dict[str, str] = {}
     for raw in raws:
-        rename |= _changes(raw.ch_names, recipe.cap.new_names(raw.ch_names))
+        rename |= _changes(raw.ch_names, renamed(raw.ch_names, recipe))
     markers = _markers(raws, args) if movements is not False else [[]] * len(raws)
-    found: Sequence[Any] = [None] * len(raws)
-    if movements is not False and recipe.source.is_given:
-        found = find_movements(raws, recipe.source, recipe.cap)
-    ready = []
-    for file, raw, run, own in zip(files, raws, found, markers, strict=True):
-        prepared, record = prepare_raw(raw, recipe, run)
-        if run is not None:
-            print(f"{file.name}: {record}")
+    found = find_movements(raws, recipe) if recipe.has_source else None
+    ready = run_pipeline(raws, recipe, record := TrialRecord(), found)
+    for file, noted in zip(files, record.runs, strict=True):
+        if found:
+            print(f"{file.name}: {noted}")
+    for raw, prepared, own in zip(raws, ready, markers, strict=True):
         if prepared is not raw:  # which has lost its annotations and trigger channel
             for times, durations, name in own:
                 prepared.annotations.append(
                     prepared.first_time + times, durations, name
                 )
-        ready.append(prepared)
     wiring = Wiring(
         tuple(rename.items()),
-        recipe.cap.restore_reference,
+        recipe.restore_reference,
         _reference(ready[0], recipe),
     )
-    if found[0] is None:
+    if found is None:
         return Runs(ready, None, wiring)
     # Markers that are still in their Raw keep their times between the samples.
-    unmoved = all(map(operator.is_, ready, raws)) and not args.second_file
-    if recipe.source.kind == "events" and unmoved:
-        return Runs(ready, args.events, wiring)
+    unmoved = all(map(operator.is_, ready, raws)) and not recipe.second_file
+    if recipe.source == "events" and unmoved:
+        return Runs(ready, list(recipe.events), wiring)
     kinds = sorted({str(label) for run in found for label in run.labels})
     if not by_name:
-        return Runs(
-            ready,
-            [as_events(*pair, kinds) for pair in zip(raws, found, strict=True)],
-            wiring,
-        )
+        events = [
+            times_to_events(raw, run.times, np.searchsorted(kinds, run.labels) + 1)
+            for raw, run in zip(raws, found, strict=True)
+        ]
+        return Runs(ready, events, wiring)
     for raw, run in zip(ready, found, strict=True):
         for kind in kinds:
             raw.annotations.delete(annotations_named(raw, kind).nonzero()[0])
@@ -141,9 +144,9 @@ def _markers(raws: list[Any], args: argparse.Namespace) -> list[list[Any]]:
     return markers
 
 
-def _reference(raw: Any, recipe: Recipe) -> tuple[str, ...]:
+def _reference(raw: Any, recipe: TrialRecipe) -> tuple[str, ...]:
     """Give the channels of a prepared recording whose mean it was referenced to."""
-    if recipe.cap.reference == ("average",):
+    if recipe.reference == ("average",):
         return tuple(raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True))
     names = raw.ch_names
-    return tuple(names[match_channel(name, names)] for name in recipe.cap.reference)
+    return tuple(names[match_channel(name, names)] for name in recipe.reference)

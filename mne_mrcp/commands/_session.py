@@ -5,7 +5,12 @@ from typing import Any
 
 from mne_mrcp._utils import OptionError
 
-SESSION_SPELLING = {"armed": "--arm-on", "blanked": "--blank-on"}
+SESSION_SPELLING = {
+    "armed": "--arm-on",
+    "blanked": "--blank-on",
+    "kind": "--sensor-kind",
+    "sfreq": "--second-sfreq",
+}
 
 
 def add_session_options(

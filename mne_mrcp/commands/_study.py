@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mne_mrcp.commands._options import add_overwrite
+from mne_mrcp.commands._flags import add_overwrite
 
 if TYPE_CHECKING:
     from mne_mrcp.study import Study

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mne_mrcp._utils import warn
-from mne_mrcp.commands._options import RECIPE_SPELLING, add_overwrite
+from mne_mrcp.commands._flags import add_overwrite
 from mne_mrcp.commands._runs import add_run_options, open_runs
 from mne_mrcp.commands._session import (
     SESSION_SPELLING,
@@ -18,7 +18,7 @@ from mne_mrcp.commands._session import (
 from mne_mrcp.detection._internal import TooFewError
 from mne_mrcp.io._internal import check_writable
 
-SPELLING = RECIPE_SPELLING | SESSION_SPELLING
+SPELLING = SESSION_SPELLING
 _METHODS = ("whitened", "lsda", "lpp", "matched_filter", "mf_svm")
 
 
@@ -156,7 +156,7 @@ def run(args: argparse.Namespace) -> int:
     )
 
     path = check_writable(args.out, overwrite=args.overwrite)
-    extra = [*(args.rest or []), *(args.second_file or [])]
+    extra = [*(args.rest or []), *getattr(args, "second_file", [])]
     files = [file.resolve() for file in [*args.recordings, *extra]]
     if len({*files, path.resolve()}) <= len(files):
         raise ValueError("A file is named twice. Each recording may be used only once.")

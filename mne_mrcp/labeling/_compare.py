@@ -1,6 +1,5 @@
 """The change in each feature between two sets of trials."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,7 +63,7 @@ def compare_mrcp(
         raise ValueError(
             f"The sets are in {waves[0].unit} and {waves[1].unit}. Process them alike."
         )
-    other_seed = replace(settings, random_state=(settings.random_state + 1) % 2**32)
+    other_seed = settings.replace(random_state=(settings.random_state + 1) % 2**32)
     first, first_draws = fit_waveform(waves[0], settings, progress=True)
     second, second_draws = fit_waveform(waves[1], other_seed, progress=True)
     warn_of_flags(first, "The fit of 'before'")

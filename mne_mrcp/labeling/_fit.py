@@ -127,19 +127,7 @@ def fit_mrcp(
     >>> bool(low < truth.bp1_onset < high)
     True
     """
-    settings = Settings(
-        method=method,
-        solver=solver,
-        h_freq=h_freq,
-        tmin=tmin,
-        pn_window=pn_window,
-        bp1_bounds=bp1_bounds,
-        bp2_bounds=bp2_bounds,
-        n_boot=n_boot,
-        confidence=confidence,
-        alpha=alpha,
-        random_state=random_state,
-    )
+    settings = Settings.of(locals())
     fit, _ = fit_waveform(unwrap(inst, picks, settings), settings, progress=True)
     warn_of_flags(fit, "The fit")
     return fit
@@ -298,6 +286,7 @@ def _input_flags(
         > np.ptp(signal)
         > 0,
         "needs_low_pass": _fast_share(signal, wave.sfreq) > _FAST_SHARE,
+        "center_interpolated": wave.interpolated,
         "eyes_locked": wave.eyes is Eyes.LOCKED,
     }
     return [flag for flag, true in holds.items() if true]

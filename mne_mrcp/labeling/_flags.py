@@ -16,6 +16,11 @@ FLAGS = {
     "eyes_locked": "The eyes move with the events, and could explain the wave: record "
     "EOG or Fp1 and Fp2, and give the trials with all channels to the default method, "
     "which regresses them out.",
+    "center_interpolated": Message(
+        "The electrode was bad. Interpolated, it has lost most of the MRCP: do not "
+        "report the amplitudes. If it is the reference, and flat for that reason, add "
+        f"it to {option('never_bad')}."
+    ),
     "no_peak": "There is no negative peak in pn_window, so the features are NaN: "
     "check the events and the channel, or widen pn_window.",
     "no_mrcp": "The waveform cannot be told from noise: do not report its features, "

@@ -23,6 +23,8 @@ from ._matched import unit_rows as unit_rows
 from ._pooling import NO_WAVE as NO_WAVE
 from ._pooling import label_of as label_of
 from ._pooling import measured_in_all as measured_in_all
+from ._premovement import PremovementOptions as PremovementOptions
+from ._premovement import run_premovement_test as run_premovement_test
 from ._result import averaged_over as averaged_over
 from ._settings import LOW_PASS as LOW_PASS
 from ._settings import METHODS as METHODS

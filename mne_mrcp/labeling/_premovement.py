@@ -2,21 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from mne_mrcp._utils import (
     MAX_EEG_SWING,
     MIN_EEG_SWING,
     Array,
+    Auto,
     Eyes,
     FrozenMapping,
-    OptionError,
+    NameList,
+    NonNegative,
+    Number,
+    Options,
+    Positive,
+    Step,
     Verbose,
+    Voltage,
     bin_means,
     check_number,
-    is_auto,
+    documents,
+    field,
     log_level,
     option,
     samples_per,
@@ -28,7 +37,12 @@ from mne_mrcp.labeling._matched import MIN_TESTED
 from mne_mrcp.labeling._potential import apparent_low_pass, find_potential
 from mne_mrcp.labeling._trial_flags import copies
 from mne_mrcp.labeling._waveform import unit_of
-from mne_mrcp.preprocessing._internal import outliers
+from mne_mrcp.preprocessing._internal import (
+    Ring,
+    TooFewTrialsError,
+    TrialRecipe,
+    outliers,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +53,53 @@ _SMEAR = 0.8  # cycles of its cut-off by which a zero-phase low-pass reaches bac
 _MIN_AMPLITUDE = 2.5e-6  # V: less than the real dorsiflexions' Laplacian at EMG onset
 _MAX_HIGH_PASS = 0.1001  # Hz
 _MIN_FOR_ABSENT = 1.9  # s: in a shorter window, an early ramp passes for drift
+
+
+class PremovementOptions(Options):
+    """The test."""
+
+    neighbors: Ring | NameList | None = field(
+        "auto",
+        "The neighbours of the Laplacian: auto, small, large, a list of channels, or "
+        "none. With auto, a channel that has no ring is taken as recorded.",
+        python="See :func:`~mne_mrcp.preprocessing.apply_laplacian`.",
+        flag={"name": "--laplacian", "metavar": "RING"},
+    )
+    tmin: Annotated[Number, Field(ge=-10)] | None = field(
+        None,
+        "Where the window starts. By default -3, or later if the epochs are shorter or "
+        "the movements follow each other closely.",
+        unit="s",
+    )
+    tmax: Annotated[Number, Field(le=0)] = field(
+        0.0,
+        "Where it ends, at most 0. Make it earlier if the markers come after the first "
+        "muscle activity, as button presses do. After a low-pass it ends earlier "
+        "still.",
+        unit="s",
+    )
+    recovery: NonNegative = field(
+        2.0,
+        "How long a movement disturbs the EEG. A trial whose window starts sooner "
+        "after another movement is left out.",
+        unit="s",
+    )
+    min_amplitude: Positive | None = field(
+        None,
+        'The negativity that "absent" must rule out. By default 2.5 µV.',
+        unit="V",
+        python='For CSD or MEG it is in their unit, and "absent" needs a value.',
+    )
+    reject: Voltage | Auto | None = field(
+        "auto",
+        "Leave out the trials that exceed this peak-to-peak amplitude within the "
+        "window, detrended and in bins of 0.1 s. By default, those whose variance is "
+        "an outlier.",
+        unit="V",
+    )
+    alpha: Annotated[Number, Field(ge=0.001, lt=0.5)] = field(
+        0.05, "The level of the test, and one minus that of the interval."
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -99,6 +160,7 @@ class PremovementResult:
     data: Array
     model: Array
     sem: Array
+    _is_laplacian: bool
 
     def plot(
         self,
@@ -157,6 +219,7 @@ class PremovementResult:
         return "\n".join(lines)
 
 
+@documents(PremovementOptions)
 def assess_premovement(
     inst: Any,
     events: Any = None,
@@ -177,7 +240,8 @@ def assess_premovement(
     It reads no sample from the onset on, and applies no filter, so what the movement
     itself causes cannot pass for its preparation. Each trial may have any offset and
     linear drift. Give unfiltered data where you can: a zero-phase filter has already
-    moved later samples into earlier ones. See :ref:`premovement`.
+    moved later samples into earlier ones. A neighbour that is flat or noisy in the
+    window is left out of the Laplacian. See :ref:`premovement`.
 
     Parameters
     ----------
@@ -187,30 +251,10 @@ def assess_premovement(
         For a Raw: annotation descriptions, or an MNE events array for each run.
     picks : str | int | list | None
         The channel, or several to average. None takes the only data channel, else Cz.
-    neighbors : {"auto", "small", "large"} | list of str | None
-        The ring of a Laplacian, as in :func:`~mne_mrcp.preprocessing.apply_laplacian`.
-        ``"auto"`` takes the channel as it is where there is no ring, and None always.
-    tmin : float | None
-        Where the window starts, in s. None is -3, or later if the Epochs are shorter
-        or the movements follow each other closely.
-    tmax : float
-        Where it ends, at most 0. Make it earlier if the markers come after the first
-        muscle activity, as button presses do. After a low-pass it ends earlier still.
-    recovery : float
-        How long a movement disturbs the EEG, in s. A trial whose window starts sooner
-        after another movement is left out.
-    min_amplitude : float | None
-        The size that ``"absent"`` must rule out, in the channel's unit. None is 2.5e-6
-        for volts. With other units, ``"absent"`` needs a value.
-    reject : "auto" | float | None
-        ``"auto"`` leaves out the trials that are far noisier than the others. A number
-        leaves out those whose EEG swings by more within the window, in V, in bins of
-        0.1 s and without its drift.
+    {options}
     correct_eyes : bool
         Regress out blinks and gaze, as the EOG and frontal channels show them in the
         window. Where they could still explain the wave, there is no verdict.
-    alpha : float
-        The level of the test, and one minus that of the interval.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -230,20 +274,28 @@ def assess_premovement(
     >>> assess_premovement(raw, "movement", verbose=False).verdict
     'present'
     """
-    tmax = check_number("tmax", tmax, at_most=0)
-    tmin = (
-        None if tmin is None else check_number("tmin", tmin, at_least=-10, below=tmax)
-    )
-    recovery = check_number("recovery", recovery, at_least=0)
-    alpha = check_number("alpha", alpha, at_least=0.001, below=0.5)
-    if not (reject is None or is_auto(reject)):
-        check_number("reject", reject, above=0, below=0.1)
+    options = PremovementOptions.of(locals())
+    recipe = TrialRecipe(events=events, find_bads=True, correct_eyes=correct_eyes)
     with log_level(verbose):
-        before = read_before(
-            inst, events, picks, neighbors, (tmin, tmax), recovery, correct_eyes
-        )
+        return run_premovement_test(inst, picks, options, recipe)
+
+
+def run_premovement_test(
+    inst: Any, picks: Any, options: PremovementOptions, recipe: TrialRecipe
+) -> PremovementResult:
+    """Do the work of ``assess_premovement``. ``recipe`` has the events and cleaning."""
+    alpha, reject, min_amplitude = options.alpha, options.reject, options.min_amplitude
+    if options.tmin is not None:
+        check_number("tmin", options.tmin, below=options.tmax)
+    before = read_before(
+        inst,
+        picks,
+        options.neighbors,
+        (options.tmin, options.tmax),
+        recipe.replace(recovery=options.recovery),
+    )
     times, trials, dropped = before.times, before.trials, before.dropped
-    unit, step = unit_of(before.source.ch_type), times[1] - times[0]
+    unit, step = unit_of(before.ch_type), times[1] - times[0]
     if min_amplitude is None:
         least = _MIN_AMPLITUDE if unit == "V" else np.nan
     else:
@@ -268,12 +320,12 @@ def assess_premovement(
     line = np.vander(t, 2)
     level = rows - rows @ np.linalg.pinv(line).T @ line.T
     swings = np.ptp(level, axis=1)
-    if is_auto(reject):
+    if reject == "auto":
         why, large = "far noisier than the others", outliers(level)
-        if before.source.ch_type == "eeg" and np.median(swings) > MAX_EEG_SWING:
+        if before.ch_type == "eeg" and np.median(swings) > MAX_EEG_SWING:
             why, large = "far larger than EEG", swings > MAX_EEG_SWING
     else:
-        limit = reject if reject and before.source.ch_type == "eeg" else np.inf
+        limit = reject if reject and before.ch_type == "eeg" else np.inf
         why, large = "over the amplitude limit", swings > limit
     repeated = copies(rows) & ~large
     dropped.update({why: large.sum(), "repeated": repeated.sum()})
@@ -284,7 +336,7 @@ def assess_premovement(
     doubts = _doubts(highpass, unit == "V" and np.median(swings) < MIN_EEG_SWING)
     if before.dead_center:
         doubts.append(
-            f"{before.source.ch_names[0]!r} has almost no signal beside its "
+            f"{before.ch_names[0]!r} has almost no signal beside its "
             "neighbours, so the verdict says nothing. Check the electrode, or choose "
             "another."
         )
@@ -304,9 +356,10 @@ def assess_premovement(
         p_value=found.p_value,
         min_amplitude=least,
         alpha=alpha,
-        ch_names=before.source.ch_names,
-        derivation=before.source.derivation,
-        eyes=str(before.eyes) if before.source.ch_type == "eeg" else "",
+        ch_names=before.ch_names,
+        derivation=str(before.derivation),
+        _is_laplacian=Step.LAPLACIAN in before.derivation,
+        eyes=str(before.eyes) if before.ch_type == "eeg" else "",
         unit=unit,
         n_trials=len(rows),
         dropped=FrozenMapping({why: int(count) for why, count in dropped.items()}),
@@ -325,7 +378,7 @@ def _reasons(dropped: Mapping[str, int]) -> str:
 
 def _check_count(count: int, dropped: Mapping[str, int]) -> None:
     if count < MIN_TESTED:
-        raise OptionError(
+        raise TooFewTrialsError(
             f"The test needs {MIN_TESTED} trials or more, but has {count}. Left out: "
             f"{_reasons(dropped)}. Check the events, the channel and the unit (V), or "
             f"lower {option('recovery')}."

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from mne_mrcp._utils import log_level
 from mne_mrcp.labeling._batch import tabulate
 from mne_mrcp.labeling._settings import Settings
 from mne_mrcp.preprocessing import TrialRecord
-from mne_mrcp.preprocessing._internal import Recipe, follow_recipe, labelled_channel
+from mne_mrcp.preprocessing._internal import TrialRecipe, labelled_channel, run_pipeline
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,14 +85,15 @@ def compute_sensitivity(
     for name, values in lists.items():
         varied += [name] * (len(values) - 1)
         steps += [reference | {name: value} for value in values[1:]]
-    shared = {"events": events, "center": center, "neighbors": neighbors}
+    shared: dict[str, Any] = {
+        "events": events,
+        "center": center,
+        "neighbors": neighbors,
+    }
     denoise = None if settings.method == "bayes" else False
-    recipe = Recipe.from_options(
-        shared
-        | {"picks": "laplacian", "denoise": denoise, "whole_cap": denoise is None}
-        | {"reject": reject, **(preparation or {})}
-    )
-    kept = follow_recipe(raw, replace(recipe, **reference), TrialRecord()).selection
+    shared |= {"picks": "laplacian", "denoise": denoise, "whole_cap": denoise is None}
+    recipe = TrialRecipe(**shared | {"reject": reject, **(preparation or {})})
+    kept = run_pipeline(raw, recipe.replace(**reference), TrialRecord()).selection
 
     def prepare(step: dict[str, Any]) -> Any:
         record = TrialRecord()
@@ -101,7 +101,7 @@ def compute_sensitivity(
             warnings.simplefilter(
                 "ignore", RuntimeWarning
             )  # the reference has said all
-            epochs = follow_recipe(raw, replace(recipe, reject=None, **step), record)
+            epochs = run_pipeline(raw, recipe.replace(reject=None, **step), record)
             epochs = epochs[np.isin(epochs.selection, kept)]
             return labelled_channel(epochs, record, recipe)[0]
 

@@ -1,16 +1,22 @@
 """Check the options of a fit, and fit its windows to the data."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from mne_mrcp._utils import (
     Array,
-    check_integer,
-    check_interval,
-    check_number,
-    check_option,
+    Auto,
+    Integer,
+    Number,
+    Options,
+    Positive,
+    Probability,
+    Seed,
+    Window,
+    field,
     is_auto,
 )
 
@@ -20,62 +26,58 @@ _TMIN, _PN_WINDOW, _BP1_BOUNDS, _BP2_START = -3.0, (-1.0, 1.0), (-2.5, -1.0), -1
 _BASELINE = 0.25  # s that default bounds leave before the earliest BP1
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The options of ``fit_mrcp``, checked as far as they can be without data."""
+class Settings(Options):
+    """The fit."""
 
-    method: str = "auto"
-    solver: str = "auto"
-    h_freq: Any = "auto"
-    tmin: float | None = None
-    pn_window: tuple[float, float] | None = None
-    bp1_bounds: tuple[float, float] | None = None
-    bp2_bounds: tuple[float, float | None] | None = None
-    n_boot: int = 0
-    confidence: float = 0.95
-    alpha: float = 0.05
-    random_state: int = 0
+    section = "labels"
 
-    def __post_init__(self) -> None:
-        check_option("method", self.method, [*METHODS, "auto"])
-        check_option("solver", self.solver, ["exact", "pso", "auto"])
-        if self.method == "auto":
-            method = "bayes" if self.solver == "auto" else "bsr"
-            object.__setattr__(self, "method", method)
+    method: Literal["auto", "bayes", "bsr", "cpm", "mars"] = field(
+        "auto",
+        "The default, bayes, is the most accurate and has intervals. bsr is the "
+        "published method of Rashid et al. (2019), whose alternatives are cpm and "
+        "mars.",
+    )
+    solver: Literal["auto", "exact", "pso"] = field("auto", "The search of bsr.")
+    h_freq: Positive | Auto | None = field("auto", "The low-pass.", unit="Hz")
+    tmin: Number | None = field(None, "Where the fit starts.", unit="s", none="auto")
+    pn_window: Window[Number, Number] | None = field(
+        None, "Where PN is sought. By default from -1 to 1.", unit="s", none="auto"
+    )
+    bp1_bounds: Window[Number, Number] | None = field(
+        None, "Where BP1 is sought. By default from -2.5 to -1.", unit="s", none="auto"
+    )
+    bp2_bounds: Window[Number, Number | None] | None = field(
+        None, "Where BP2 is sought. By default from -1 to PN.", unit="s", none="auto"
+    )
+    n_boot: Annotated[Integer, Field(ge=0, le=100_000)] = field(
+        0, "Resamples of the trials for bootstrap intervals, such as 500."
+    )
+    confidence: Probability = field(0.95, "The level of the intervals.")
+    alpha: Annotated[Number, Field(ge=0.001, lt=1)] = field(
+        0.05, "The level of the test for an MRCP."
+    )
+    random_state: Seed = field(0, "The seed of the bootstrap.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _resolve_auto(cls, values: dict[str, Any]) -> dict[str, Any]:
+        has_solver = not is_auto(values.get("solver", "auto"))
+        if is_auto(values.get("method", "auto")):
+            values = values | {"method": "bsr" if has_solver else "bayes"}
+        return values if has_solver else values | {"solver": "exact"}
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
         if self.solver == "pso" and self.method != "bsr":
             raise ValueError("solver='pso' is for method='bsr' only. Leave it out.")
-        if self.method in ("cpm", "mars") and not (
-            self.bp1_bounds is None and self.bp2_bounds is None
-        ):
+        if self.method in ("cpm", "mars") and (self.bp1_bounds or self.bp2_bounds):
             raise ValueError(
                 f"method={self.method!r} is unbounded. Leave out bp1_bounds and "
                 "bp2_bounds, or use 'bsr' or 'bayes'."
             )
-        plain: dict[str, Any] = {
-            "n_boot": check_integer("n_boot", self.n_boot, at_least=0, at_most=100_000),
-            "confidence": check_number("confidence", self.confidence, above=0, below=1),
-            "alpha": check_number("alpha", self.alpha, at_least=0.001, below=1),
-            "random_state": check_integer(
-                "random_state", self.random_state, at_least=0, at_most=2**32 - 1
-            ),
-        }
-        if self.solver == "auto":
-            plain["solver"] = "exact"
         if 0 < self.n_boot < 20:
             raise ValueError("n_boot must be 0, or at least 20. Try 500.")
-        if not (self.h_freq is None or is_auto(self.h_freq)):
-            plain["h_freq"] = check_number("h_freq", self.h_freq, above=0)
-        if self.tmin is not None:
-            plain["tmin"] = check_number("tmin", self.tmin)
-        for name in ("pn_window", "bp1_bounds", "bp2_bounds"):
-            pair = getattr(self, name)
-            to_peak = isinstance(pair, tuple | list) and list(pair[1:]) == [None]
-            if name == "bp2_bounds" and to_peak:
-                plain[name] = (check_number("bp2_bounds[0]", pair[0]), None)
-            elif pair is not None:
-                plain[name] = check_interval(name, pair)
-        for name, value in plain.items():
-            object.__setattr__(self, name, value)
+        return self
 
 
 @dataclass(frozen=True)

@@ -8,19 +8,19 @@ import numpy as np
 
 from mne_mrcp._utils import (
     DATA_TYPES,
-    OVERLAP_REGRESSED,
     Array,
+    Derivation,
     Eyes,
     Message,
     OptionError,
+    Step,
     channels_of_type,
     check_finite,
-    derivation_of,
-    gain_spread_of,
     listing,
     match_channel,
     option,
     pick_channels,
+    provenance_of,
     trial_timing,
     warn,
 )
@@ -49,6 +49,7 @@ class Waveform:
     onsets: Array | None = None  # s, of each trial, on one clock with any origin
     intervals: Array | None = None  # s since the movement before; NaN where unknown
     overlap_corrected: bool = False
+    interpolated: bool = False  # the channel itself, or the centre of its Laplacian
     lowpass: float = np.inf  # Hz
     eyes: Eyes | None = None
     gain_errors: tuple[float, float] = (0.0, 0.0)  # see History
@@ -91,18 +92,20 @@ def unwrap(inst: Any, picks: Any, settings: Settings | None = None) -> Waveform:
         data.mean(axis=-2, dtype=float),
         dict.fromkeys(names, 1 / len(names)),
     )
-    derivations = [derivation_of(inst.info, name) for name in names]
-    derivation = derivations[0]
-    if len(set(derivations)) > 1:
-        derivation = " + ".join(text or "as recorded" for text in derivations)
+    derivations = [provenance_of(inst.info)[name] for name in names]
+    texts = [str(own) for own in derivations]
+    derivation = texts[0]
+    if len(set(texts)) > 1:
+        derivation = " + ".join(text or "as recorded" for text in texts)
     if signal.ndim == 2 and settings and settings.method == "bayes":
         signal, eyes, details = denoised(inst, target)
         if details.n_patterns:
-            learned = f"learned weights of {len(details.ch_names)} channels"
-            derivation = ", ".join(filter(None, [derivation, learned, "on its scale"]))
+            learned = Derivation().then(Step.SPATIAL_FILTER, len(details.ch_names))
+            learned = learned.then(Step.MONOPOLAR_SCALE)
+            derivation = ", ".join(filter(None, [derivation, str(learned)]))
     else:
         eyes = check_eyes(inst, target)
-    spread = np.max([gain_spread_of(inst.info, name) for name in names], axis=0)
+    spread = np.max([own.gain_sd for own in derivations], axis=0)
     return Waveform(
         times=inst.times.copy(),
         data=signal if signal.ndim == 1 else signal.mean(axis=0),
@@ -118,7 +121,8 @@ def unwrap(inst: Any, picks: Any, settings: Settings | None = None) -> Waveform:
         derivation=derivation,
         onsets=onsets,
         intervals=intervals,
-        overlap_corrected=all(OVERLAP_REGRESSED in text for text in derivations),
+        overlap_corrected=all(Step.DECONVOLUTION in own for own in derivations),
+        interpolated=any(own.interpolated for own in derivations),
         lowpass=float(inst.info["lowpass"]),
         eyes=eyes if ch_type == "eeg" else None,
         gain_errors=tuple(spread / np.sqrt(max(n_trials, 1))),

@@ -1,19 +1,21 @@
 """``back_average``: whether a Bereitschaftspotential precedes a person's jerks."""
 
 import warnings
-from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import mne
 import numpy as np
+from pydantic import Field
 
 from mne_mrcp._utils import (
     Array,
+    Number,
     OptionError,
     Verbose,
     channels_of_type,
-    check_number,
     check_type,
+    documents,
+    field,
     find_channel,
     is_auto,
     listing,
@@ -24,21 +26,21 @@ from mne_mrcp._utils import (
     times_to_events,
     warn,
 )
-from mne_mrcp.labeling import PremovementResult, assess_premovement
+from mne_mrcp.labeling import PremovementResult
+from mne_mrcp.labeling._internal import PremovementOptions, run_premovement_test
 from mne_mrcp.measures._backaverage_result import BackAverage, Traces
 from mne_mrcp.measures._emg import rectified_emg, sharpened
 from mne_mrcp.measures._signals import site_of, trials_of
 from mne_mrcp.preprocessing import TrialRecord, apply_laplacian
 from mne_mrcp.preprocessing._internal import (
     Movements,
-    Recipe,
+    TooFewTrialsError,
+    TrialRecipe,
     find_movements,
-    follow_recipe,
     outliers,
+    run_pipeline,
 )
 
-GUARD = -0.05  # s: where the tested window ends
-RECOVERY = 2.0  # s, as in assess_premovement
 _CENTRAL = ("C3", "Cz", "C4")
 _MAX_CHANNELS = 6  # more fit on no page, and each costs the others power
 _SHORTEST_BURST = 0.015  # s: lets one of 20 ms through
@@ -56,17 +58,39 @@ _BASELINE = 0.5  # s at the start of the window
 _WIDE, _WIDE_BASELINE = (-0.1, 0.05), (-0.2, -0.1)  # s
 _MAPPED = 0.5  # s at the end of the window
 # The options of prepare_trials that a back-average sets itself.
-_FIXED = (*_EPOCH, *_SHOWN_BAND, "denoise", "max_sfreq", "preset")
+_FIXED = (*_EPOCH, *_SHOWN_BAND, "denoise", "max_sfreq", "preset", "use")
 
 
+class BackAverageOptions(PremovementOptions):
+    """The test."""
+
+    picks: Any = field(
+        None,
+        "Up to six channels, each of which is tested. By default the good ones of C3, "
+        "Cz and C4.",
+        python_type="str | list of str | None",
+        flag={"name": "--channel", "metavar": "NAMES", "action": "extend"},
+    )
+    tmax: Annotated[Number, Field(le=0)] = field(
+        -0.05,
+        "Where the tested window ends. The default leaves out a spike just before the "
+        "jerk, and allows for onsets that are marked a little late.",
+        unit="s",
+    )
+    alpha: Annotated[Number, Field(ge=0.001 * _MAX_CHANNELS, lt=0.5)] = field(
+        0.05, 'The chance of a false "present", for all the channels together.'
+    )
+
+
+@documents(BackAverageOptions)
 def back_average(
     raw: Any,
     events: Any = None,
     *,
     picks: Any = None,
     neighbors: Any = "auto",
-    tmax: float = GUARD,
-    recovery: float = RECOVERY,
+    tmax: float = -0.05,
+    recovery: float = 2.0,
     min_amplitude: float | None = None,
     reject: float | str | None = "auto",
     alpha: float = 0.05,
@@ -84,19 +108,7 @@ def back_average(
     events : str | list of str | array | None
         The jerks' onsets. Or name their EMG with ``emg=``, where bursts from 20 ms on
         count. With neither, the only channel of type EMG is taken.
-    picks : str | list of str | None
-        Up to six channels, each of which is tested. None takes the good ones of C3,
-        Cz and C4.
-    neighbors : {"auto", "small", "large"} | list of str | None
-        The ring of each one's Laplacian. ``"auto"`` takes a channel as it is where it
-        has no ring, and None always.
-    tmax : float
-        Where the tested window ends, in s. The default leaves out a spike just before
-        the jerk, and allows for onsets that are marked a little late.
-    recovery, min_amplitude, reject
-        As in :func:`~mne_mrcp.labeling.assess_premovement`, in s and V.
-    alpha : float
-        The chance of a false ``"present"``, for all the channels together.
+    {options}
     verbose : bool | str | int | None
         The log level, as in MNE.
     **options
@@ -116,44 +128,32 @@ def back_average(
     """
     if fixed := set(options).intersection(_FIXED):
         raise TypeError(f"A back-average does not take {listing(sorted(fixed))}.")
-    recipe = Recipe.from_options({"events": events, **options})
-    test = {
-        "tmax": tmax,
-        "recovery": recovery,
-        "min_amplitude": min_amplitude,
-        "reject": reject,
-    }
+    test = BackAverageOptions.of(locals())
     with log_level(verbose):
-        return follow_back_average(raw, recipe, picks, neighbors, alpha=alpha, **test)
+        return run_back_average(raw, TrialRecipe(events=events, **options), test)
 
 
-def follow_back_average(
-    raw: Any, recipe: Recipe, picks: Any, neighbors: Any, *, alpha: float, **test: Any
+def run_back_average(
+    raw: mne.io.BaseRaw, recipe: TrialRecipe, test: BackAverageOptions
 ) -> BackAverage:
-    """Make the back-average. ``test`` has options of ``assess_premovement``."""
+    """Do the work of ``back_average``."""
     check_type("The recording", raw, mne.io.BaseRaw, "continuous (a Raw)")
-    check_number("alpha", alpha, at_least=0.001 * _MAX_CHANNELS, below=0.5)
-    source = recipe.source
-    if source.kind == "emg" and source.min_duration is None:
-        source = replace(source, min_duration=_SHORTEST_BURST)
+    if recipe.source == "emg" and recipe.min_duration is None:
+        recipe = recipe.replace(min_duration=_SHORTEST_BURST)
     # An interpolated channel would be tested for what its neighbours hold.
-    cleaning = replace(recipe.cleaning, interpolate=False)
-    recipe = replace(recipe, source=source, cleaning=cleaning, **_EPOCH)
-    found = [sharpened(find_movements([raw], source, recipe.cap)[0])]
+    recipe = recipe.replace(interpolate=False, **_EPOCH)
+    found = [sharpened(find_movements([raw], recipe)[0])]
     record = TrialRecord()
-    wide = follow_recipe(raw, replace(recipe, l_freq=None, h_freq=None), record, found)
-    names = _channels(wide.info, picks)
+    wide = run_pipeline(raw, recipe.replace(l_freq=None, h_freq=None), record, found)
+    names = _channels(wide.info, test.picks)
+    each = test.model_copy(update={"alpha": test.alpha / len(names)})  # Bonferroni
 
     results: dict[str, PremovementResult] = {}
     untested = {}
     for name in names:
         try:
-            results[name] = assess_premovement(
-                wide, picks=name, neighbors=neighbors, alpha=alpha / len(names), **test
-            )
-        except OptionError as error:
-            if "trials or more" not in str(error):
-                raise
+            results[name] = run_premovement_test(wide, name, each, TrialRecipe())
+        except TooFewTrialsError as error:
             # Jerks may come too fast for the test. The wide-band view is then of use.
             warn(f"{name} could not be tested. {marked(error)}")
             untested[name] = "too few usable trials"
@@ -162,18 +162,18 @@ def follow_back_average(
     )
     with warnings.catch_warnings():  # they would be those of the first pass
         warnings.simplefilter("ignore", RuntimeWarning)
-        slow = follow_recipe(raw, replace(recipe, **_SHOWN_BAND), TrialRecord(), found)
-    end, limit = test["tmax"], test["reject"]
-    apart = ~(slow.metadata["interval"].to_numpy() < test["recovery"] - start - 1e-9)
+        slow = run_pipeline(raw, recipe.replace(**_SHOWN_BAND), TrialRecord(), found)
+    end, limit = test.tmax, test.reject
+    apart = ~(slow.metadata["interval"].to_numpy() < test.recovery - start - 1e-9)
     slow = slow[apart] if results and apart.any() else slow
     baseline = start, start + _BASELINE
 
     traces, fast = {}, {}
     for name in names:
-        is_laplacian = name in results and "Laplacian" in results[name].derivation
+        is_laplacian = name in results and results[name]._is_laplacian
         with log_level("error"):
             shown = (
-                apply_laplacian(slow, name, neighbors=neighbors)
+                apply_laplacian(slow, name, neighbors=test.neighbors or "auto")
                 if is_laplacian
                 else slow
             )
@@ -189,7 +189,7 @@ def follow_back_average(
     return BackAverage(
         results=results,
         untested=untested,
-        alpha=alpha,
+        alpha=test.alpha,
         durations=found[0].durations,
         record=record,
         _slow=traces,

@@ -11,11 +11,12 @@ import numpy as np
 from mne_mrcp._utils import (
     Array,
     OptionError,
+    Step,
     check_interval,
     check_type,
-    derivation_of,
     match_channel,
     option,
+    provenance_of,
 )
 from mne_mrcp.measures._scores import Score
 from mne_mrcp.measures._signals import Site, channels_data, loaded, require_span
@@ -94,8 +95,8 @@ class Desynchronization:
         """Give the mean power of a site's channels; (trials, 2 spans, bands)."""
         names, sfreq = self.epochs.ch_names, self.epochs.info["sfreq"]
         for name in site.ch_names:
-            own = derivation_of(self.epochs.info, names[match_channel(name, names)])
-            if ("Laplacian" in own) != ("Laplacian" in derivation_of(info, name)):
+            own = provenance_of(self.epochs.info)[names[match_channel(name, names)]]
+            if (Step.LAPLACIAN in own) != (Step.LAPLACIAN in provenance_of(info)[name]):
                 raise OptionError(
                     f"{name!r} is a Laplacian in only one of the trials and "
                     f"{option('unfiltered')}. Apply it to both."

@@ -1,6 +1,5 @@
-from ._backaverage import GUARD as GUARD
-from ._backaverage import RECOVERY as RECOVERY
-from ._backaverage import follow_back_average as follow_back_average
+from ._backaverage import BackAverageOptions as BackAverageOptions
+from ._backaverage import run_back_average as run_back_average
 from ._backaverage_result import NOTICE as NOTICE
 from ._backaverage_result import Traces as Traces
 from ._emg import rectified_emg as rectified_emg

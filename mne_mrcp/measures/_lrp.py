@@ -7,14 +7,16 @@ import numpy as np
 
 from mne_mrcp._utils import (
     Array,
+    Derivation,
     OptionError,
+    Step,
     check_interval,
     check_option,
     check_type,
     grid_position,
     listing,
     option,
-    set_derivation,
+    update_derivation,
     warn,
 )
 from mne_mrcp.measures._signals import (
@@ -127,7 +129,8 @@ def compute_lrp(
         nave=round(4 / (1 / counts[0] + 1 / counts[1])),
         verbose="error",
     ).shift_time(sides[0].times[0], relative=False)
-    set_derivation(lrp.info, "LRP", formula.removeprefix("LRP = "))
+    derivation = Derivation().then(Step.OTHER, formula.removeprefix("LRP = "))
+    update_derivation(lrp.info, {"LRP": derivation})
     if baseline is None:
         lrp.baseline = left.baseline if left.baseline == right.baseline else None
     elif reaction_times is None:

@@ -2,8 +2,8 @@ from ._bursts import Bursts as Bursts
 from ._denoise import Denoising as Denoising
 from ._denoise import denoise_epochs as denoise_epochs
 from ._emg import find_emg_onsets as find_emg_onsets
-from ._epochs import make_mrcp_epochs as make_mrcp_epochs
 from ._laplacian import apply_laplacian as apply_laplacian
+from ._prepare import make_mrcp_epochs as make_mrcp_epochs
 from ._prepare import prepare_trials as prepare_trials
 from ._record import RunRecord as RunRecord
 from ._record import TrialRecord as TrialRecord

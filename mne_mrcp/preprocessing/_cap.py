@@ -1,8 +1,6 @@
 """Give a recording's channels their names, types, positions and reference."""
 
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import mne
@@ -11,14 +9,13 @@ import numpy as np
 from mne_mrcp._utils import (
     OptionError,
     channel_types,
-    check_names,
-    check_type,
     find_channel,
     listing,
     match_channel,
     option,
 )
 from mne_mrcp.preprocessing._mix import Mix
+from mne_mrcp.preprocessing._options import MontageOptions
 from mne_mrcp.preprocessing._positions import (
     cable_names,
     match_positions,
@@ -28,118 +25,104 @@ from mne_mrcp.preprocessing._positions import (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Cap:
-    """What the user says of the electrodes. See ``prepare_trials``."""
-
-    rename: Mapping[str, str] = field(default_factory=dict)
-    montage: Any = None
-    restore_reference: str | None = None
-    reference: tuple[str, ...] = ()  # channels, or the one word "average"
-
-    def __post_init__(self) -> None:
-        rename = {} if self.rename is None else self.rename
-        check_type("rename", rename, Mapping, "a dict from old names to new ones")
-        check_names("rename", [*rename, *rename.values()])
-        kinds = str | os.PathLike | mne.channels.DigMontage | None
-        check_type("montage", self.montage, kinds, "a name, a file or a DigMontage")
-        check_type("restore_reference", self.restore_reference, str | None, "a name")
-        object.__setattr__(self, "rename", dict(rename))
-        object.__setattr__(self, "reference", check_names("reference", self.reference))
-
-    def new_names(self, ch_names: Sequence[str]) -> list[str]:
-        """Give a file's channels the names by which all other options know them."""
-        names = list(ch_names)
-        for old, new in self.rename.items():
-            index = find_channel(old, ch_names)
-            if index is not None:
-                names[index] = new
-            elif find_channel(new, ch_names) is None:  # else this file has it right
-                raise OptionError(
-                    f"{option('rename')} names {old!r}, but the channels are "
-                    f"{listing(ch_names, 24)}."
-                )
-        pins = cable_names(self.montage, names)
-        names = [pins.get(name, name) for name in names]
-        if twice := sorted({name for name in names if names.count(name) > 1}):
+def renamed(ch_names: Sequence[str], options: MontageOptions) -> list[str]:
+    """Give a file's channels the names by which all other options know them."""
+    names = list(ch_names)
+    for old, new in options.rename.items():
+        index = find_channel(old, ch_names)
+        if index is not None:
+            names[index] = new
+        elif find_channel(new, ch_names) is None:  # else this file has it right
             raise OptionError(
-                f"After {option('rename')}, two channels are called {listing(twice)}. "
-                "Rename the other too."
+                f"{option('rename')} names {old!r}, but the channels are "
+                f"{listing(ch_names, 24)}."
             )
-        return names
-
-    def arrange(self, inst: Any, types: Mapping[str, str] | None = None) -> Mix:
-        """Give all channels renamed, typed and placed, with the reference restored.
-
-        ``types`` has those of the channels that the user has named as muscles or
-        sensors. The new reference is not applied, as cleaning comes first.
-        """
-        names = self.new_names(inst.ch_names)
-        # Only an object with data has MNE's methods for all of this.
-        stub = mne.EvokedArray(np.eye(len(names)), inst.info, verbose="error")
-        projectors, stub.info["projs"][:] = list(stub.info["projs"]), []
-        renamed = dict(zip(inst.ch_names, names, strict=True))
-        stub.rename_channels(renamed, verbose="error")
-        absent = self.restore_reference
-        if absent and find_channel(absent, names) is None:
-            info = mne.create_info([absent], inst.info["sfreq"], "eeg")
-            zeros = mne.EvokedArray(np.zeros((1, len(names))), info, verbose="error")
-            stub.add_channels([zeros], force_update_info=True)
-        retype(stub.info, types or {})
-        retype(
-            stub.info, dict(zip(stub.ch_names, channel_types(stub.info), strict=True))
+    pins = cable_names(options.montage, names)
+    names = [pins.get(name, name) for name in names]
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise OptionError(
+            f"After {option('rename')}, two channels are called {listing(twice)}. "
+            "Rename the other too."
         )
-        self._place(stub.info)
-        for item in projectors:
-            item["data"]["col_names"] = [
-                renamed.get(name, name) for name in item["data"]["col_names"]
-            ]
-        stub.info["projs"].extend(projectors)
-        return Mix(inst, stub.info, stub.data)
+    return names
 
-    def _place(self, info: Any) -> None:
-        eeg = eeg_names(info)
-        positions = {k: v for k, v in own_positions(info).items() if k in eeg}
-        before = len(positions)
-        if self.montage is not None:
-            positions = match_positions(read_montage(self.montage), eeg)
-            if 2 * len(positions) <= len(eeg):
-                absent = [name for name in eeg if name not in positions]
-                raise OptionError(
-                    f"{option('montage')} places only {len(positions)} of {len(eeg)} "
-                    f"EEG channels, and not {listing(absent, 6)}. Name the cap that "
-                    f"was used, or use {option('rename')}."
-                )
-        name = self.restore_reference
-        if name is not None and name in eeg and name not in positions:
-            place = site_on_cap(name, positions)
-            positions |= {} if place is None else {name: place}
-        if self.montage is not None or len(positions) > before:
-            montage = mne.channels.make_dig_montage(positions, coord_frame="head")
-            info.set_montage(montage, on_missing="ignore", verbose="error")
 
-    def rereference(self, mix: Mix, interpolated: Sequence[str]) -> list[str]:
-        """Subtract the new reference from the EEG, and give its channels."""
-        eeg, names = eeg_names(mix.info), mix.info["ch_names"]
-        if not self.reference:
-            return []
-        if self.reference == ("average",):
-            chosen = [name for name in eeg if name not in mix.info["bads"]]
-        else:
-            try:
-                chosen = [names[match_channel(name, names)] for name in self.reference]
-            except ValueError as error:
-                raise OptionError(
-                    f"{option('reference')}: {error} If it was the recording's own "
-                    f"reference, bring it back with {option('restore_reference')}."
-                ) from None
-            if bads := [n for n in chosen if n in (*mix.info["bads"], *interpolated)]:
-                raise OptionError(
-                    f"{listing(bads)} is bad, and would spoil every channel. Choose "
-                    f"another {option('reference')}."
-                )
-        mix.weights[mix.rows(eeg)] -= mix.weights[mix.rows(chosen)].mean(axis=0)
-        return chosen
+def arrange(
+    inst: Any, options: MontageOptions, types: Mapping[str, str] | None = None
+) -> Mix:
+    """Give all channels renamed, typed and placed, with the reference restored.
+
+    ``types`` has those of the channels that the user has named as muscles or
+    sensors. The new reference is not applied, as cleaning comes first.
+    """
+    names = renamed(inst.ch_names, options)
+    # Only an object with data has MNE's methods for all of this.
+    stub = mne.EvokedArray(np.eye(len(names)), inst.info, verbose="error")
+    projectors, stub.info["projs"][:] = list(stub.info["projs"]), []
+    mapping = dict(zip(inst.ch_names, names, strict=True))
+    stub.rename_channels(mapping, verbose="error")
+    absent = options.restore_reference
+    if absent and find_channel(absent, names) is None:
+        info = mne.create_info([absent], inst.info["sfreq"], "eeg")
+        zeros = mne.EvokedArray(np.zeros((1, len(names))), info, verbose="error")
+        stub.add_channels([zeros], force_update_info=True)
+    retype(stub.info, types or {})
+    retype(stub.info, dict(zip(stub.ch_names, channel_types(stub.info), strict=True)))
+    _place(stub.info, options)
+    for item in projectors:
+        item["data"]["col_names"] = [
+            mapping.get(name, name) for name in item["data"]["col_names"]
+        ]
+    stub.info["projs"].extend(projectors)
+    return Mix(inst, stub.info, stub.data)
+
+
+def _place(info: mne.Info, options: MontageOptions) -> None:
+    eeg = eeg_names(info)
+    positions = {k: v for k, v in own_positions(info).items() if k in eeg}
+    before = len(positions)
+    if options.montage is not None:
+        positions = match_positions(read_montage(options.montage), eeg)
+        if 2 * len(positions) <= len(eeg):
+            absent = [name for name in eeg if name not in positions]
+            raise OptionError(
+                f"{option('montage')} places only {len(positions)} of {len(eeg)} "
+                f"EEG channels, and not {listing(absent, 6)}. Name the cap that "
+                f"was used, or use {option('rename')}."
+            )
+    name = options.restore_reference
+    if name is not None and name in eeg and name not in positions:
+        place = site_on_cap(name, positions)
+        positions |= {} if place is None else {name: place}
+    if options.montage is not None or len(positions) > before:
+        montage = mne.channels.make_dig_montage(positions, coord_frame="head")
+        info.set_montage(montage, on_missing="ignore", verbose="error")
+
+
+def rereference(
+    mix: Mix, options: MontageOptions, interpolated: Sequence[str]
+) -> list[str]:
+    """Subtract the new reference from the EEG, and give its channels."""
+    eeg, names = eeg_names(mix.info), mix.info["ch_names"]
+    if not options.reference:
+        return []
+    if options.reference == ("average",):
+        chosen = [name for name in eeg if name not in mix.info["bads"]]
+    else:
+        try:
+            chosen = [names[match_channel(name, names)] for name in options.reference]
+        except ValueError as error:
+            raise OptionError(
+                f"{option('reference')}: {error} If it was the recording's own "
+                f"reference, bring it back with {option('restore_reference')}."
+            ) from None
+        if bads := [n for n in chosen if n in (*mix.info["bads"], *interpolated)]:
+            raise OptionError(
+                f"{listing(bads)} is bad, and would spoil every channel. Choose "
+                f"another {option('reference')}."
+            )
+    mix.weights[mix.rows(eeg)] -= mix.weights[mix.rows(chosen)].mean(axis=0)
+    return chosen
 
 
 def retype(info: Any, types: Mapping[str, str]) -> None:

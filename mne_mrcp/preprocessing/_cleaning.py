@@ -1,6 +1,7 @@
 """The steps that check and mend the channels, for a Raw and for Epochs alike."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -9,12 +10,15 @@ import numpy as np
 from mne_mrcp._utils import (
     Array,
     OptionError,
+    canonical_name,
     channels_of_type,
     find_channel,
     listing,
     option,
     pick_channels,
+    provenance_of,
     strangers,
+    update_derivation,
     warn,
     without_strangers,
 )
@@ -24,11 +28,11 @@ from mne_mrcp.preprocessing._bad_channels import (
     is_average_referenced,
     is_zero,
 )
-from mne_mrcp.preprocessing._cap import eeg_names, retype
+from mne_mrcp.preprocessing._cap import arrange, eeg_names, rereference, retype
 from mne_mrcp.preprocessing._interpolation import electrode_positions, interpolate
 from mne_mrcp.preprocessing._laplacian import weights_from_info
+from mne_mrcp.preprocessing._options import TrialRecipe
 from mne_mrcp.preprocessing._positions import own_positions
-from mne_mrcp.preprocessing._recipe import Recipe
 from mne_mrcp.preprocessing._record import RunRecord
 from mne_mrcp.preprocessing._rejection import Judges
 from mne_mrcp.preprocessing._rings import NoRingError, find_center
@@ -45,10 +49,14 @@ class Channels:
     """
 
     def __init__(
-        self, inst: Any, recipe: Recipe, types: Mapping[str, str], record: RunRecord
+        self,
+        inst: Any,
+        recipe: TrialRecipe,
+        types: Mapping[str, str],
+        record: RunRecord,
     ) -> None:
         self.recipe, self.record = recipe, record
-        self.mix = recipe.cap.arrange(inst, types)
+        self.mix = arrange(inst, recipe, types)
         self.center: str | None = None
         self._settle_types()
         self.eeg = record.channels = eeg_names(self.info)
@@ -60,12 +68,12 @@ class Channels:
         record.judges = list(self.judges)
         if len(self.info["ch_names"]) > len(inst.ch_names):
             record.restored = self.info["ch_names"][-1]
-        options, reference = recipe.cleaning, recipe.cap.restore_reference
-        self.spared = self._present("never_bad", options.never_bad)
+        reference = recipe.restore_reference
+        self.spared = self._present("never_bad", recipe.never_bad)
         self.spared += self._present(
             "restore_reference", [reference] if reference else []
         )
-        marked = [*self.info["bads"], *self._present("bads", options.bads)]
+        marked = [*self.info["bads"], *self._present("bads", recipe.bads)]
         self.mark({name: "marked" for name in self.eeg if name in marked})
 
     @property
@@ -90,10 +98,8 @@ class Channels:
         self.record.bads |= bads
         self.info["bads"] = list(dict.fromkeys([*self.info["bads"], *bads]))
 
-    def search(self, windows: Array, find: Callable[[Array, list[str]], dict]) -> None:
-        """Mark what ``find`` sees in the good channels' part of the EEG's windows."""
-        good = self.good(self.eeg)
-        found = find(windows[np.isin(self.eeg, good)], good) if good else {}
+    def mark_found(self, found: Mapping[str, str], windows: Array) -> None:
+        """Mark what a search of the EEG's windows found, but not a stored reference."""
         found = {name: why for name, why in found.items() if name not in self.spared}
         cure = f"If it is the reference, add it to {option('never_bad')}."
         zeros = [name for name in found if is_zero(windows[self.eeg.index(name)])]
@@ -120,7 +126,7 @@ class Channels:
             warn(f"Found bad channels: {', '.join(ring)}. {cure}".strip())
 
     def _is_named_reference(self, name: str) -> bool:
-        return any(find_channel(r, [name]) == 0 for r in self.recipe.cap.reference)
+        return any(find_channel(r, [name]) == 0 for r in self.recipe.reference)
 
     def _acts_as_reference(
         self, name: str, windows: Array, bads: Mapping[str, str]
@@ -148,9 +154,9 @@ class Channels:
                     "wrong. Start from the file as it was recorded."
                 )
 
-    def mend(self) -> None:
+    def repair(self) -> None:
         """Interpolate, and set the reference and the polarity."""
-        if self.recipe.cleaning.interpolate:
+        if self.recipe.interpolate:
             self.record.interpolated = interpolate(self.mix)
             if left := [n for n in self.judges if n in self.eeg and not self.good([n])]:
                 warn(
@@ -163,11 +169,11 @@ class Channels:
                 "Interpolated, it has lost most of the MRCP that a Laplacian would "
                 f"show. If it is the reference, add it to {option('never_bad')}."
             )
-        if chosen := self.recipe.cap.rereference(self.mix, self.record.interpolated):
-            whole = self.recipe.cap.reference == ("average",)
+        if chosen := rereference(self.mix, self.recipe, self.record.interpolated):
+            whole = self.recipe.reference == ("average",)
             self.record.reference = "average" if whole else ", ".join(chosen)
             self.mix.info = mne.Info({**self.info, "custom_ref_applied": 1})
-        if self.recipe.cleaning.invert:
+        if self.recipe.invert:
             self.mix.weights[self.mix.rows(self.eeg)] *= -1
 
     def _settle_types(self) -> None:
@@ -247,3 +253,11 @@ class Channels:
                 f"{option(name)} names {listing(absent)}, which is no EEG channel here."
             )
         return [self.eeg[index] for index in found.values() if index is not None]
+
+
+def note_interpolated(info: mne.Info, runs: Sequence[Channels]) -> None:
+    """Record in the output's provenance the channels that any run interpolated."""
+    names = {canonical_name(name) for run in runs for name in run.record.interpolated}
+    known = provenance_of(info)
+    if own := [n for n in info["ch_names"] if canonical_name(n) in names]:
+        update_derivation(info, {n: replace(known[n], interpolated=True) for n in own})

@@ -1,8 +1,8 @@
 """Filter runs and cut them into epochs, a few channels at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -12,8 +12,6 @@ from mne_mrcp._utils import (
     OptionError,
     check_band,
     check_number,
-    check_option,
-    check_type,
     find_channel,
     is_auto,
     make_annotations,
@@ -28,13 +26,11 @@ from mne_mrcp.preprocessing._events import warn_of_other_movements
 from mne_mrcp.preprocessing._gaps import Gaps
 from mne_mrcp.preprocessing._mix import Mix
 from mne_mrcp.preprocessing._ocular import ocular_channels
+from mne_mrcp.preprocessing._options import EpochOptions
 from mne_mrcp.preprocessing._overlap import (
     Course,
-    InseparableError,
-    is_crowded,
     remove_overlap,
 )
-from mne_mrcp.preprocessing._rejection import Judges, check_reject, clean_trials
 
 Baseline = tuple[float | None, float | None] | None
 
@@ -43,44 +39,34 @@ _BASELINE_END, _MIN_BASELINE = -2.5, 0.25  # s; the end is BP1's bound in Rashid
 
 @dataclass(frozen=True, kw_only=True)
 class Epoching:
-    """The options of ``make_mrcp_epochs``, with the band of Rashid (2019)."""
+    """What "auto" stands for in continuous data: the epochs of Rashid et al. (2019)."""
 
     tmin: float = -3.0
     tmax: float = 3.0
     l_freq: float | None = 0.05
     h_freq: float | None = 5.0
-    baseline: Any = "auto"
-    reject: Any = "auto"
-    overlap: str | None = "auto"
-    correct_eyes: bool = True
 
-    def __post_init__(self) -> None:
-        check_number("tmax", self.tmax, above=check_number("tmin", self.tmin))
-        check_reject(self.reject)
-        check_type("correct_eyes", self.correct_eyes, bool, "True or False")
-        if self.overlap is not None:
-            check_option("overlap", self.overlap, ["auto", "regress"])
-        period = self.baseline
+    @classmethod
+    def of(cls, options: EpochOptions) -> Self:
+        """Put in the options that were given."""
+        given = {item.name: getattr(options, item.name) for item in fields(cls)}
+        epoching = cls(**{k: v for k, v in given.items() if not is_auto(v)})
+        check_number("tmax", epoching.tmax, above=epoching.tmin)
+        return epoching
+
+    def baseline(self, period: Any) -> Baseline:
+        """Give the checked baseline period."""
         if is_auto(period):
             end = max(_BASELINE_END, self.tmin + _MIN_BASELINE)
             period = (None, min(end, self.tmax))
-        object.__setattr__(
-            self, "baseline", check_baseline(period, self.tmin, self.tmax)
-        )
+        return check_baseline(period, self.tmin, self.tmax)
 
 
-def check_baseline(period: Any, tmin: float, tmax: float) -> Baseline:
+def check_baseline(period: Baseline, tmin: float, tmax: float) -> Baseline:
     """Return a baseline period that has some time in common with the epoch."""
     if period is None:
         return None
-    if not isinstance(period, tuple | list | np.ndarray) or len(period) != 2:
-        raise TypeError(
-            f"baseline must be (start, stop) in s, or None, not {period!r}."
-        )
-    start, stop = (
-        None if end is None else check_number("Each end of baseline", end)
-        for end in period
-    )
+    start, stop = period
     first, last = tmin if start is None else start, tmax if stop is None else stop
     if not (first <= last and first <= tmax and tmin <= last):
         raise OptionError(
@@ -106,9 +92,10 @@ def cut_epochs(
     info: Any,
     event_id: dict[str, int],
     options: Epoching,
-    judges: Judges,
-) -> Any:
-    """Give the trials of runs that are laid end to end."""
+    *,
+    keep_nan: bool,
+) -> mne.BaseEpochs:
+    """Give the filtered epochs of runs that are laid end to end."""
     sfreq = info["sfreq"]
     check_band(options.l_freq, options.h_freq, sfreq)
     if rates := {run.mix.info["sfreq"] for run in runs} - {sfreq}:
@@ -116,7 +103,7 @@ def cut_epochs(
             f"The runs are sampled at {sfreq:g} and {rates.pop():g} Hz. Resample them "
             "alike."
         )
-    starts = np.cumsum([0] + [run.mix.inst.n_times for run in runs])
+    starts = _run_starts(runs)
     epochs = _blank_epochs(
         runs,
         starts,
@@ -125,22 +112,25 @@ def cut_epochs(
         options,
     )
     if len(epochs):
-        _fill(epochs, runs, starts, options)
-    clean_trials(epochs, options.reject, options.correct_eyes, judges)
-    intervals = np.concatenate([np.diff(run.times, prepend=np.nan) for run in runs])
-    if options.overlap == "regress" or (options.overlap and is_crowded(intervals)):
-        which, centres = _placed(epochs, runs, starts)
-        courses = [
-            Course(run.times, run.codes, spans_between(run.cuts, size), size)
-            for run, size in zip(runs, np.diff(starts).tolist(), strict=True)
-        ]
-        try:
-            remove_overlap(epochs, which, centres, courses, options.l_freq)
-            warn_of_other_movements([r.mix.inst for r in runs], [r.times for r in runs])
-        except InseparableError:  # unasked, it is left to the fit's flag
-            if options.overlap == "regress":
-                raise
-    return apply_baseline(epochs, options.baseline)
+        _fill(epochs, runs, starts, options, keep_nan)
+    return epochs
+
+
+def deconvolve(
+    epochs: mne.BaseEpochs, runs: Sequence[RunToCut], l_freq: float | None
+) -> None:
+    """Correct the epochs of those runs for overlap, in place."""
+    starts = _run_starts(runs)
+    courses = [
+        Course(run.times, run.codes, spans_between(run.cuts, size), size)
+        for run, size in zip(runs, np.diff(starts).tolist(), strict=True)
+    ]
+    remove_overlap(epochs, *_placed(epochs, runs, starts), courses, l_freq)
+    warn_of_other_movements([r.mix.inst for r in runs], [r.times for r in runs])
+
+
+def _run_starts(runs: Sequence[RunToCut]) -> Array:
+    return np.cumsum([0] + [run.mix.inst.n_times for run in runs])
 
 
 def _placed(
@@ -153,7 +143,11 @@ def _placed(
 
 
 def _fill(
-    epochs: Any, runs: Sequence[RunToCut], starts: Array, options: Epoching
+    epochs: Any,
+    runs: Sequence[RunToCut],
+    starts: Array,
+    options: Epoching,
+    keep_nan: bool,
 ) -> None:
     data, sfreq = epochs.get_data(copy=False), epochs.info["sfreq"]
     which, centres = _placed(epochs, runs, starts)
@@ -167,7 +161,8 @@ def _fill(
         for row, signal in enumerate(
             run.mix.signals(run.names if samples.size else [])
         ):
-            np.nan_to_num(signal, copy=False, posinf=0, neginf=0)
+            if not keep_nan:
+                np.nan_to_num(signal, copy=False, posinf=0, neginf=0)
             for start, stop in spans:
                 signal[start:stop] = zero_phase(
                     signal[start:stop], sfreq, options.l_freq, options.h_freq

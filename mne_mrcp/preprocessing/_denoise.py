@@ -1,7 +1,7 @@
 """``denoise_epochs``: one channel on the Laplacian's scale, from all channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -10,22 +10,22 @@ import numpy as np
 from mne_mrcp._utils import (
     Array,
     Eyes,
+    Step,
     Verbose,
     channel_types,
     channels_of_type,
     check_finite,
     check_type,
-    derivation_of,
     is_auto,
     log_level,
     logger,
-    set_derivation,
+    provenance_of,
     set_eyes,
-    set_gain_spread,
+    update_derivation,
     warn,
     without_strangers,
 )
-from mne_mrcp.preprocessing._laplacian import laplacian_name, weights_from_info
+from mne_mrcp.preprocessing._laplacian import weights_from_info
 from mne_mrcp.preprocessing._ocular import as_weights, fit_ocular
 from mne_mrcp.preprocessing._positions import own_positions
 from mne_mrcp.preprocessing._rebuild import epochs_like
@@ -148,10 +148,12 @@ def denoise_epochs(
     return (out, details) if return_details else out
 
 
-def _target(info: Any, center: str, neighbors: Any) -> tuple[dict[str, float], str]:
-    """Give the weights that set the scale, the centre first, and their name."""
+def _target(
+    info: Any, center: str, neighbors: Any
+) -> tuple[dict[str, float], Step | None]:
+    """Give the weights that set the scale, the centre first, and their kind."""
     if neighbors is None:
-        return {find_center(center, info["ch_names"], own_positions(info)): 1.0}, ""
+        return {find_center(center, info["ch_names"], own_positions(info)): 1.0}, None
     try:
         ring = weights_from_info(info, center, neighbors)
     except NoRingError as error:
@@ -159,8 +161,8 @@ def _target(info: Any, center: str, neighbors: Any) -> tuple[dict[str, float], s
             raise
         others = [name for name in _usable(info, error.center) if name != error.center]
         ring = {error.center: 1.0} | {name: -1 / len(others) for name in others}
-        return ring, "less the mean of all others" if others else ""
-    return ring, laplacian_name(len(ring) - 1)
+        return ring, Step.COMMON_AVERAGE if others else None
+    return ring, Step.LAPLACIAN
 
 
 def _rest(epochs: Any) -> Array:
@@ -225,20 +227,26 @@ def denoised(epochs: Any, target: dict[str, float]) -> tuple[Array, Eyes, Denois
 
 def denoised_channel(epochs: Any, center: str, neighbors: Any) -> tuple[Any, Denoising]:
     """Do the work of ``denoise_epochs`` on loaded Epochs, with no warning."""
-    target, text = _target(epochs.info, center, neighbors)
+    target, scale = _target(epochs.info, center, neighbors)
     trials, eyes, details = denoised(epochs, target)
     middle = next(iter(target))
     info = mne.pick_info(epochs.info, [epochs.ch_names.index(middle)], verbose="error")
     info["projs"].clear()
     info.rename_channels({middle: center})
+    derivation = provenance_of(epochs.info)[middle]
     if details.n_patterns:
-        scale = f"scaled as itself {text}" if text else "on its scale"
-        scale = "" if text.startswith("Laplacian") else f", {scale}"
-        text = f"learned weights of {len(details.ch_names)} channels{scale}"
-        set_gain_spread(info, center, details._gain_spread)
-    logger.info("%s: %s, with %.2f of the noise", center, text, details.noise_ratio)
-    earlier = derivation_of(epochs.info, middle)
-    set_derivation(info, center, ", ".join(filter(None, [earlier, text])))
+        derivation = derivation.then(Step.SPATIAL_FILTER, len(details.ch_names))
+        if scale is not Step.LAPLACIAN:
+            derivation = derivation.then(
+                Step.COMMON_AVERAGE_SCALE if scale else Step.MONOPOLAR_SCALE
+            )
+        derivation = replace(derivation, gain_sd=details._gain_spread)
+    elif scale:
+        derivation = derivation.then(scale, len(target) - 1)
+    update_derivation(info, {center: derivation})
+    logger.info(
+        "%s: %s, with %.2f of the noise", center, derivation, details.noise_ratio
+    )
     if eyes is not Eyes.UNCHECKED:
         set_eyes(info, eyes)
     return epochs_like(epochs, trials[:, None], info), details

@@ -5,15 +5,15 @@ from typing import Any
 import mne
 
 from mne_mrcp._utils import channels_of_type, find_channel
-from mne_mrcp.preprocessing._cap import eeg_names
+from mne_mrcp.preprocessing._cap import arrange, eeg_names
 from mne_mrcp.preprocessing._denoise import denoise_epochs, denoised_channel
 from mne_mrcp.preprocessing._laplacian import apply_laplacian
-from mne_mrcp.preprocessing._recipe import Recipe
+from mne_mrcp.preprocessing._options import TrialRecipe
 from mne_mrcp.preprocessing._record import TrialRecord
 
 
 def labelled_channel(
-    inst: Any, record: TrialRecord, recipe: Recipe
+    inst: Any, record: TrialRecord, recipe: TrialRecipe
 ) -> tuple[Any, list[str]]:
     """Give the channel to label, and the centre with the neighbours that are in use."""
     center, *ring = record.runs[0].judges
@@ -28,12 +28,13 @@ def labelled_channel(
     return inst.copy().pick([center]), used
 
 
-def default_center(inst: Any, recipe: Recipe, named: str | None) -> tuple[str, bool]:
+def default_center(inst: Any, recipe: TrialRecipe) -> tuple[str, bool]:
     """Give the channel to label, and whether it is one of several EEG channels.
 
     Unless it is named, it is the only data channel or else Cz.
     """
-    info = recipe.cap.arrange(inst).info
+    named = None if recipe.center == "auto" else recipe.center
+    info = arrange(inst, recipe).info
     names, eeg = info["ch_names"], eeg_names(info)
     data = [names[i] for i in channels_of_type(info, with_bads=True)] or names
     center = named or (data[0] if len(data) == 1 else "Cz")

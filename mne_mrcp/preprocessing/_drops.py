@@ -4,6 +4,9 @@ from collections import Counter
 from typing import Any
 
 OUTLIER = "OUTLIER"
+# Of unfiltered epochs, for the test of a premovement potential.
+TOO_SOON = "too soon after another movement"
+NOT_FINITE, SATURATED = "not finite", "flat or saturated"
 _REASONS = {"NO_DATA": "too near an end", "TOO_SHORT": "too near an end"}
 _REASONS[OUTLIER] = "far noisier than the others"
 _REASONS |= {"DROP DUPLICATE": "on the same sample as another"}

@@ -33,14 +33,10 @@ def as_raws(raw: Any, name: str = "raw") -> list[Any]:
     """Give one Raw, or a list of them, as a list."""
     raws = list(raw) if isinstance(raw, list | tuple) else [raw]
     if not raws:
-        raise _NoRuns(f"{name} is an empty list. Give at least one Raw.")
+        raise ValueError(f"{name} is an empty list. Give at least one Raw.")
     for item in raws:
         check_type(name, item, mne.io.BaseRaw, "a Raw or a list of Raws")
     return raws
-
-
-class _NoRuns(ValueError, TypeError):
-    """Released calls raise either type for an empty list, so both must catch it."""
 
 
 def descriptions(events: Any) -> list[str] | None:

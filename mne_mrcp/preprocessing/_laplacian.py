@@ -8,17 +8,18 @@ import numpy as np
 
 from mne_mrcp._utils import (
     DATA_TYPES,
+    Step,
     Verbose,
     channels_of_type,
     check_option,
     check_type,
-    derivation_of,
     find_channel,
     listing,
     log_level,
     logger,
     option,
-    set_derivation,
+    provenance_of,
+    update_derivation,
     warn,
 )
 from mne_mrcp.preprocessing._positions import Positions, own_positions
@@ -89,15 +90,9 @@ def apply_laplacian(
             out.apply_function(lambda _: signal[:, None], [0], channel_wise=False)
         else:
             out.apply_function(lambda _: signal, [0])
-        earlier = derivation_of(inst.info, middle)
-        text = laplacian_name(len(ring))
-        set_derivation(out.info, center, ", ".join(filter(None, [earlier, text])))
+        derivation = provenance_of(inst.info)[middle].then(Step.LAPLACIAN, len(ring))
+        update_derivation(out.info, {center: derivation})
         return out.rename_channels({middle: center})
-
-
-def laplacian_name(n_neighbors: int) -> str:
-    """Name a Laplacian, for figures."""
-    return f"Laplacian of {n_neighbors} neighbour{'s' * (n_neighbors > 1)}"
 
 
 def weights_from_info(

@@ -21,7 +21,7 @@ from mne_mrcp._utils import (
 )
 from mne_mrcp.io import read_onsets
 from mne_mrcp.io._internal import breaks, find_bids_emg, read_second
-from mne_mrcp.preprocessing._cap import Cap
+from mne_mrcp.preprocessing._cap import renamed
 from mne_mrcp.preprocessing._emg import detect_emg
 from mne_mrcp.preprocessing._events import (
     annotation_durations,
@@ -33,10 +33,11 @@ from mne_mrcp.preprocessing._events import (
     without_bounces,
 )
 from mne_mrcp.preprocessing._gaps import Gaps
+from mne_mrcp.preprocessing._options import MontageOptions, TrialRecipe
 from mne_mrcp.preprocessing._overlap import SAME_MOVEMENT
+from mne_mrcp.preprocessing._record import RunRecord
 from mne_mrcp.preprocessing._sensors import detect_sensor
-from mne_mrcp.preprocessing._source import OnsetSource
-from mne_mrcp.preprocessing._sync import Alignment, align
+from mne_mrcp.preprocessing._sync import Alignment, align, sync_names
 
 #: The name of the movements that a signal or a table gives, as MNE names code 1.
 _UNNAMED = "1"
@@ -70,6 +71,16 @@ class Movements:
             return {}
         return dict.fromkeys(self.names, "emg" if self.kind == "emg" else "misc")
 
+    def record(self) -> RunRecord:
+        """Start the record of the run."""
+        return RunRecord(
+            source=self.kind,
+            source_names=self.names,
+            n_found=self.times.size,
+            passed_over=self.passed_over,
+            second_file=str(self.alignment or ""),
+        )
+
     def among(
         self, raw: Any, names: Sequence[str], codes: Array, other_code: int
     ) -> tuple["Movements", Array]:
@@ -102,57 +113,57 @@ class Movements:
         return intervals
 
 
-def find_movements(
-    raws: Sequence[Any], source: OnsetSource, cap: Cap
-) -> list[Movements]:
+def find_movements(raws: Sequence[Any], recipe: TrialRecipe) -> list[Movements]:
     """Give the movements of each run, on that run's clock."""
-    seconds = second_files(raws, source, cap)
+    seconds = second_recordings(raws, recipe)
     carriers = [
-        raw if file is None else _opened(file, source)
+        raw if file is None else _opened(file, recipe)
         for raw, (file, _) in zip(raws, seconds, strict=True)
     ]
-    if source.kind == "events":
-        found = _from_markers(carriers, source.events)
-    elif source.kind == "table":
-        tables = _one_each("onsets", source.onsets, raws)
+    if recipe.source == "events":
+        found = _from_markers(carriers, recipe.events)
+    elif recipe.source == "table":
+        tables = _one_each("onsets", recipe.onsets, raws)
         found = [
-            _from_table(*pair, source) for pair in zip(carriers, tables, strict=True)
+            _from_table(*pair, recipe) for pair in zip(carriers, tables, strict=True)
         ]
     else:
         found = [
-            _from_signal(carrier, source, cap if carrier is raw else Cap())
+            _from_signal(
+                carrier, recipe, recipe if carrier is raw else MontageOptions()
+            )
             for raw, carrier in zip(raws, carriers, strict=True)
         ]
     for index, (raw, carrier) in enumerate(zip(raws, carriers, strict=True)):
         if carrier is not raw:
-            sync, offset = _as_stored(source.sync, raw, cap), seconds[index][1]
+            sync, offset = _stored_sync(raw, recipe), seconds[index][1]
             alignment = align(raw, carrier, sync=sync, offset=offset)
             found[index] = _on_clock_of(raw, found[index], alignment)
     return found
 
 
-def second_files(
-    raws: Sequence[Any], source: OnsetSource, cap: Cap
+def second_recordings(
+    raws: Sequence[Any], recipe: TrialRecipe
 ) -> list[tuple[Any, float | None]]:
     """Give each run's second file, or None, and its offset if that is known."""
-    offsets = _one_each("offset", source.offset, raws)
-    if source.second_file is not None:
-        files = _one_each("second_file", source.second_file, raws)
+    offsets = _one_each("offset", recipe.offset, raws)
+    if recipe.second_file is not None:
+        files = _one_each("second_file", recipe.second_file, raws)
         return list(zip(files, offsets, strict=True))
     found = []
     for raw, given in zip(raws, offsets, strict=True):
-        file, offset = _bids_emg(raw, source, cap)
+        file, offset = _bids_emg(raw, recipe)
         found.append((file, offset if given is None else given))
         for name in ("sync", "offset", "second_sfreq"):
-            if file is None and getattr(source, name) is not None:
+            if file is None and getattr(recipe, name) is not None:
                 raise OptionError(f"{option(name)} needs {option('second_file')}.")
     return found
 
 
-def _bids_emg(raw: Any, source: OnsetSource, cap: Cap) -> tuple[Path | None, Any]:
+def _bids_emg(raw: Any, recipe: TrialRecipe) -> tuple[Path | None, Any]:
     """Look in the data set's ``emg`` folder for a signal that the EEG's file lacks."""
-    wanted, names = source.emg or source.sensor, cap.new_names(raw.ch_names)
-    if source.kind in ("events", "table") or len(raw.filenames) != 1:
+    wanted, names = recipe.emg or recipe.sensor, renamed(raw.ch_names, recipe)
+    if recipe.source in ("events", "table") or len(raw.filenames) != 1:
         return None, None
     if wanted:
         has_it = find_channel(_split(wanted, names)[0], names) is not None
@@ -176,19 +187,19 @@ def _one_each(name: str, value: Any, raws: Sequence[Any]) -> list[Any]:
     return values
 
 
-def _opened(file: Any, source: OnsetSource) -> Any:
+def _opened(file: Any, recipe: TrialRecipe) -> Any:
     if isinstance(file, mne.io.BaseRaw):
         return file
-    return read_second(file, sfreq=source.second_sfreq)
+    return read_second(file, sfreq=recipe.second_sfreq)
 
 
-def _as_stored(sync: Any, raw: Any, cap: Cap) -> Any:
+def _stored_sync(raw: mne.io.BaseRaw, recipe: TrialRecipe) -> Any:
     """Give ``sync`` with the EEG file's own name for a channel that was renamed."""
-    pair = (sync, sync) if isinstance(sync, str) else sync
-    if not (cap.rename and isinstance(pair, list | tuple) and len(pair) == 2):
-        return sync
-    index = find_channel(str(pair[0]), cap.new_names(raw.ch_names))
-    return sync if index is None else (raw.ch_names[index], pair[1])
+    if recipe.sync is None or not recipe.rename:
+        return recipe.sync
+    own, other = sync_names(recipe.sync)
+    index = find_channel(own, renamed(raw.ch_names, recipe))
+    return own if index is None else raw.ch_names[index], other
 
 
 def _from_markers(raws: Sequence[Any], events: Any) -> list[Movements]:
@@ -203,31 +214,31 @@ def _from_markers(raws: Sequence[Any], events: Any) -> list[Movements]:
     ]
 
 
-def _from_table(raw: Any, path: Any, source: OnsetSource) -> Movements:
+def _from_table(raw: Any, path: Any, recipe: TrialRecipe) -> Movements:
     events = read_onsets(
-        path, raw, trial_type=source.events, time_unit=source.time_unit
+        path, raw, trial_type=recipe.events, time_unit=recipe.time_unit
     )
     times = without_bounces(raw, event_times(raw, events), Path(path).name)
     labels = np.full(times.size, _UNNAMED)
     return Movements(times, labels, np.full(times.size, np.nan), "table", ())
 
 
-def _from_signal(raw: Any, source: OnsetSource, cap: Cap) -> Movements:
-    names = cap.new_names(raw.ch_names)
-    if source.is_given:
-        picks = match_channels(_split(source.emg or source.sensor, names), names)
+def _from_signal(raw: Any, recipe: TrialRecipe, montage: MontageOptions) -> Movements:
+    names = renamed(raw.ch_names, montage)
+    if recipe.has_source:
+        picks = match_channels(_split(recipe.emg or recipe.sensor, names), names)
     elif len(picks := channels_of_type(raw.info, ["emg"])) != 1:
         raise say_where(raw, f"There are {len(picks)} good EMG channels. ")
     stored = tuple(raw.ch_names[pick] for pick in picks)
-    options = {n: getattr(source, n) for n in ("threshold", "min_duration", "min_gap")}
-    if source.kind == "emg":
+    options = {n: getattr(recipe, n) for n in ("threshold", "min_duration", "min_gap")}
+    if recipe.source == "emg":
         found = detect_emg(raw, list(stored), **options)
     else:
-        options |= {"kind": source.sensor_kind, "direction": source.direction}
+        options |= {"kind": recipe.sensor_kind, "direction": recipe.direction}
         found = detect_sensor(raw, list(stored), **options)
     known = tuple(names[pick] for pick in picks)
     if found.onsets.size == 0:
-        what = "EMG bursts" if source.kind == "emg" else "movements"
+        what = "EMG bursts" if recipe.source == "emg" else "movements"
         raise OptionError(
             f"Channel {listing(known)} has no {what}. Check that it is the right one, "
             f"or lower {option('threshold')}."

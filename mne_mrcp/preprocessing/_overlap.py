@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from mne_mrcp._utils import (
-    OVERLAP_REGRESSED,
     Array,
     OptionError,
-    derivation_of,
+    Step,
     option,
-    set_derivation,
+    provenance_of,
+    update_derivation,
     zero_phase,
 )
 
@@ -141,11 +141,9 @@ def remove_overlap(
         nearest = np.abs(np.arange(len(data))[:, None] - trials).argmin(axis=1)
         for place, index in enumerate(trials):
             data[index] -= (foreign @ influences[nearest == place].sum(axis=0)).T
-    for name in epochs.ch_names:
-        text = ", ".join(
-            filter(None, [derivation_of(epochs.info, name), OVERLAP_REGRESSED])
-        )
-        set_derivation(epochs.info, name, text)
+    known = provenance_of(epochs.info)
+    done = {name: known[name].then(Step.DECONVOLUTION) for name in epochs.ch_names}
+    update_derivation(epochs.info, done)
 
 
 def _between(design: Array, rows: Array) -> Array:

@@ -1,24 +1,24 @@
 """The preprocessing of Rashid et al. (2019), section II-D."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import mne
 
 from mne_mrcp._utils import OptionError, find_channel, is_auto
 from mne_mrcp.preprocessing._blinks import blink_channels
-from mne_mrcp.preprocessing._recipe import Recipe
+from mne_mrcp.preprocessing._cap import arrange
+from mne_mrcp.preprocessing._options import TrialRecipe
 
 _REJECT = 125e-6  # V, from peak to peak
 _RING = ("FC3", "FCz", "FC4", "C3", "C4", "CP3", "CPz", "CP4")
 
 
-def with_preset(recipe: Recipe, inst: Any) -> Recipe:
+def with_preset(recipe: TrialRecipe, inst: Any) -> TrialRecipe:
     """Put the paper's choices in place of our defaults, as far as the data allows."""
     if recipe.preset is None:
         return recipe
-    info, changes = recipe.cap.arrange(inst).info, dict[str, Any]()
+    info, changes = arrange(inst, recipe).info, dict[str, Any]()
     at_cz = (recipe.center or "").lower() in ("auto", "cz")
     has_ring = all(find_channel(name, info["ch_names"]) is not None for name in _RING)
     if at_cz and has_ring and is_auto(recipe.neighbors):
@@ -29,7 +29,7 @@ def with_preset(recipe: Recipe, inst: Any) -> Recipe:
         changes["overlap"] = None
     if isinstance(inst, mne.io.BaseRaw):
         with suppress(OptionError):  # the authors' own sample has no channel for it
-            blink_channels(info, recipe.cleaning.eog)
-            changes["cleaning"] = replace(recipe.cleaning, ica=True)
+            blink_channels(info, recipe.eog)
+            changes["ica"] = True
     denoise = bool(recipe.denoise)
-    return replace(recipe, preset=None, correct_eyes=False, denoise=denoise, **changes)
+    return recipe.replace(preset=None, correct_eyes=False, denoise=denoise, **changes)

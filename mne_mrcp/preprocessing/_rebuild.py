@@ -3,6 +3,7 @@
 from typing import Any
 
 import mne
+import numpy as np
 
 from mne_mrcp._utils import Array, rate_of_events
 
@@ -27,3 +28,13 @@ def epochs_like(epochs: Any, data: Array, info: Any, tmin: float | None = None) 
         out.shift_time(tmin, relative=False)
     out.baseline = epochs.baseline
     return out
+
+
+def resampled(epochs: mne.BaseEpochs, rate: float) -> mne.BaseEpochs:
+    """Interpolate low-passed epochs linearly, which rings at neither end."""
+    grid = np.arange(round(epochs.tmin * rate), round(epochs.tmax * rate) + 1) / rate
+    data = np.apply_along_axis(
+        lambda row: np.interp(grid, epochs.times, row), -1, epochs.get_data(copy=False)
+    )
+    info = mne.Info({**epochs.info, "sfreq": float(rate)})
+    return epochs_like(epochs, data, info, grid[0])

@@ -1,4 +1,4 @@
-"""Regress out the eyes, and reject the trials that would harm the average.
+"""Reject the trials that would harm the average.
 
 The method is in ``doc/methods/trials.rst``, and its effect in
 ``benchmarks/labelling_default.py``.
@@ -6,28 +6,27 @@ The method is in ``doc/methods/trials.rst``, and its effect in
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
+import mne
 import numpy as np
 
 from mne_mrcp._utils import (
     MAX_EEG_SWING,
     Array,
-    Eyes,
     OptionError,
     bin_means,
-    check_number,
     check_volts,
-    eyes_of,
-    is_auto,
     logger,
     option,
     samples_per,
-    set_eyes,
     warn,
 )
-from mne_mrcp.preprocessing._drops import OUTLIER, count_found, describe_drops
-from mne_mrcp.preprocessing._ocular import remove_eyes
+from mne_mrcp.preprocessing._drops import (
+    NOT_FINITE,
+    SATURATED,
+    count_found,
+    describe_drops,
+)
 
 _BIN = 0.1  # s: faster noise leaves an MRCP's average alone
 OUTLIER_Z = 3.0  # robust SDs of the log variance
@@ -38,6 +37,11 @@ _WAVE_SIZES = (0.0, 2.5)  # times the median wave, which a trial's own may be
 _FLOOR = 0.3  # of the wave's RMS: how far a sound trial's shape may stray from it
 _MIN_CONDITION = 3  # trials, for a median of their own
 _MIN_TRIALS = 5  # fewer show no spread, and pass no test for an MRCP
+_SATURATED = 0.5  # s for which a channel keeps one value only if it is saturated
+
+
+class TooFewTrialsError(OptionError):
+    """Too few trials are left for an average or a test."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,6 @@ class Judges:
     target: Mapping[str, float] = field(default_factory=dict)
     #: Whether the centre may be used as recorded too, so that its gross faults count.
     center_too: bool = True
-
-
-def check_reject(reject: Any) -> None:
-    """Refuse a limit that is not in volts."""
-    if not (isinstance(reject, dict | None) or is_auto(reject)):
-        check_number("reject", reject, above=0, below=0.1)
 
 
 def outliers(
@@ -87,50 +85,58 @@ def outliers(
     return np.asarray(gross if gross_only else gross | (logs > limit))
 
 
-def clean_trials(epochs: Any, reject: Any, correct_eyes: bool, judges: Judges) -> None:
-    """Apply a given limit, correct the eyes, and drop outliers if none is; in place."""
+def check_unit(epochs: mne.BaseEpochs, judges: Judges, *, refuse: bool) -> float:
+    """Give the median peak-to-peak amplitude of the EEG, having checked its scale."""
     types = dict(zip(epochs.ch_names, epochs.get_channel_types(), strict=True))
     eeg = [epochs.ch_names.index(name) for name in judges.names if types[name] == "eeg"]
-    swing, before = np.nan, len(epochs)
-    if eeg and before:
-        swing = float(np.median(np.ptp(epochs.get_data(copy=False), axis=-1)[:, eeg]))
-        check_volts(swing, "The EEG of a typical epoch")
-        if swing > MAX_EEG_SWING and is_auto(reject):
-            raise OptionError(
-                f"A typical epoch swings by {swing:.3g} V, which no EEG does. Check "
-                f"the unit (V), or set {option('reject')} to none."
-            )
-    if before and not (reject is None or is_auto(reject)):
-        limits = (
-            reject if isinstance(reject, dict) else {"eeg": reject} if eeg else None
+    if not eeg:
+        return np.nan
+    ptp = float(np.median(np.ptp(epochs.get_data(copy=False), axis=-1)[:, eeg]))
+    check_volts(ptp, "The EEG of a typical epoch")
+    if ptp > MAX_EEG_SWING and refuse:
+        raise OptionError(
+            f"A typical epoch spans {ptp:.3g} V peak to peak, which no EEG does. Check "
+            f"the unit (V), or set {option('reject')} to none."
         )
-        _drop_over(epochs, limits, judges.names)
-    over_limit = before - len(epochs)
-    if correct_eyes and len(epochs):
-        data = epochs.get_data(copy=False)
-        remove_eyes(epochs.info, data, epochs.times, judges.target)
-    elif not correct_eyes and eyes_of(epochs.info) is None:
-        set_eyes(epochs.info, Eyes.IGNORED)
-    if len(epochs) and is_auto(reject):
-        epochs.drop(_judge(epochs, judges), OUTLIER, verbose="error")
+    return ptp
 
+
+def check_count(epochs: mne.BaseEpochs, ptp: float | None, *, rejecting: bool) -> None:
+    """Log the drops, and object to too many.
+
+    ``ptp`` is the typical amplitude if a limit dropped some, and otherwise None.
+    """
     summary, cure = describe_drops(epochs), "Check the events and the BAD spans."
-    if over_limit:
+    if ptp is not None:
         cure = (
             f"Mark noisy channels as bad, or raise {option('reject')} or leave it out."
         )
-        summary += f" A typical one swings by {swing * 1e6:.0f} µV." * bool(eeg)
-    is_most = len(epochs) < count_found(epochs) / 2 and (
-        reject is not None or not before
-    )
-    if len(epochs) == 0 or (is_most and len(epochs) < _MIN_TRIALS):
-        raise OptionError(f"Too few trials are left. {summary} {cure}")
+        if np.isfinite(ptp):
+            summary += f" A typical one spans {ptp * 1e6:.0f} µV peak to peak."
+    lost_most = rejecting and len(epochs) < count_found(epochs) / 2
+    if len(epochs) == 0 or (lost_most and len(epochs) < _MIN_TRIALS):
+        raise TooFewTrialsError(f"Too few trials are left. {summary} {cure}")
     logger.info(summary)
-    if is_most:
+    if lost_most:
         warn(f"{summary} {cure}")
 
 
-def _drop_over(epochs: Any, limits: dict | None, judges: Sequence[str]) -> None:
+def dropout(data: Array, sfreq: float) -> str:
+    """Give the reason why an unfiltered epoch, (channels, times), is no signal."""
+    if not np.isfinite(data).all():
+        return NOT_FINITE
+    # A neighbour that is zero throughout may be the reference. A simulated baseline
+    # is exactly zero too, where saturation is at another value.
+    changes = ((np.diff(data) != 0) | (data[:, 1:] == 0)).cumsum(axis=1)
+    reach = round(_SATURATED * sfreq)
+    is_stuck = (changes[:, reach:] == changes[:, :-reach]).any()
+    return SATURATED if is_stuck or not data.any() else ""
+
+
+def drop_over_limit(
+    epochs: mne.BaseEpochs, limits: dict[str, float], judges: Sequence[str]
+) -> None:
+    """Apply MNE's peak-to-peak rejection to some channels alone, in place."""
     bads = list(epochs.info["bads"])
     epochs.info["bads"] = [name for name in epochs.ch_names if name not in judges]
     epochs.drop_bad(reject=limits, verbose="error")
@@ -139,7 +145,8 @@ def _drop_over(epochs: Any, limits: dict | None, judges: Sequence[str]) -> None:
     epochs.info["bads"] = bads
 
 
-def _judge(epochs: Any, judges: Judges) -> Array:
+def outlying_epochs(epochs: mne.BaseEpochs, judges: Judges) -> Array:
+    """Mark the epochs that are outliers in the labelled signal."""
     names, times = list(judges.target or judges.names), epochs.times
     if times.size < 2:
         return np.zeros(len(epochs), bool)

@@ -1,6 +1,7 @@
 """Find an electrode and the ring around it, by 10-10 names or else by positions."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mne_mrcp._utils import (
     option,
     warn,
 )
+from mne_mrcp.preprocessing._options import Ring
 from mne_mrcp.preprocessing._positions import (
     MIN_FOR_SPHERE,
     Positions,
@@ -22,7 +24,7 @@ from mne_mrcp.preprocessing._positions import (
     nearest_to_site,
 )
 
-RINGS = ("auto", "small", "large")
+RINGS = get_args(Ring)
 _STEPS = {"small": 1, "large": 2}
 _ROW_NAMES = ("O", "PO", "P", "CP", "C", "FC", "F", "AF", "Fp")
 # Degrees from the centre, and from the front, at which each ring has an electrode.

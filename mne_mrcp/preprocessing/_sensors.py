@@ -1,7 +1,7 @@
 """Find movement onsets in force, angle, acceleration, a button or an EMG envelope."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, get_args
 
 import mne
 import numpy as np
@@ -25,10 +25,11 @@ from mne_mrcp.preprocessing._bursts import MERGED, SHORT, Bursts, as_events, col
 from mne_mrcp.preprocessing._button import find_presses
 from mne_mrcp.preprocessing._kinds import RAW_EMG, fast_activity, tell_kind
 from mne_mrcp.preprocessing._level import find_excursions
+from mne_mrcp.preprocessing._options import SensorKind
 from mne_mrcp.preprocessing._signals import Spans, block_means, read_signals
 
 _WHOLE_TURN = 0.98  # of a turn: a jump as large is no movement, but the angle's seam
-SENSOR_KINDS = ("auto", "force", "angle", "acceleration", "button", "envelope")
+SENSOR_KINDS = get_args(SensorKind)
 _SIGNS = {"auto": 0, "up": 1, "down": -1}
 _THRESHOLD = 6.0  # SDs, which Gaussian noise does not reach in days
 _MIN_DURATION = 0.05  # s

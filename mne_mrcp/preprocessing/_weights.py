@@ -35,7 +35,7 @@ class Learned:
     weights: Array  # the mean over the trials
     n_patterns: int
     noise_ratio: float  # against the target's
-    gain_spread: tuple[float, float]  # see set_gain_spread
+    gain_spread: tuple[float, float]  # see Derivation.gain_sd
 
 
 class SlowView:

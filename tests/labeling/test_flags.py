@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mne_mrcp._utils._derivation import set_derivation
+from mne_mrcp._utils import Derivation, Step, update_derivation
 from mne_mrcp._utils._filter import zero_phase
 from mne_mrcp.datasets import load_dorsiflexion
 from mne_mrcp.labeling._flags import FLAGS, advice_for
@@ -168,7 +168,7 @@ def test_the_times_of_trials_with_and_without_events(interval, lag, expected):
     bare = mne.EpochsArray(epochs.get_data(), epochs.info, tmin=-3)
     for inst in (epochs, bare, epochs[::-1]):
         assert {*inst.fit_mrcp().flags} & {"overlap", "repeated_trials"} == expected
-    set_derivation(epochs.info, "Cz", "overlap regressed")
+    update_derivation(epochs.info, {"Cz": Derivation().then(Step.DECONVOLUTION)})
     assert "overlap" not in epochs.fit_mrcp().flags
 
 

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_mrcp._utils._derivation import derivation_of, set_derivation
 from mne_mrcp.labeling._waveform import unwrap
 
 ONSETS = np.array([10, 14.5, 21, 24, 33.2])
@@ -19,21 +18,6 @@ def epochs():
     raw = mne.io.RawArray(data, info, first_samp=400).filter(None, 10)
     events = np.column_stack([ONSETS * 200, 0 * ONSETS, ONSETS**0]).round().astype(int)
     return mne.Epochs(raw, events, tmin=-3, tmax=1, baseline=None, preload=True)
-
-
-def test_a_derivation_keeps_the_users_text_and_survives_a_file(epochs, tmp_path):
-    epochs.info["description"] = "Visit 2\nleft foot"
-    for name, text in [("Cz", "old"), ("C", "other"), ("Cz", "x, overlap regressed")]:
-        set_derivation(epochs.info, name, text)
-    epochs.average().save(tmp_path / "x-ave.fif")
-    (evoked,) = mne.read_evokeds(tmp_path / "x-ave.fif")
-    wave = unwrap(evoked, "Cz")
-    assert (wave.derivation, wave.overlap_corrected) == ("x, overlap regressed", True)
-    assert not unwrap(evoked, ["Cz", "C"]).overlap_corrected
-    for name in ("Cz", "C"):
-        set_derivation(evoked.info, name, "")
-    assert evoked.info["description"] == "Visit 2\nleft foot"
-    assert derivation_of(evoked.info, "Cz") == ""
 
 
 def test_times_come_from_events_at_their_own_rate(epochs, tmp_path):

@@ -82,7 +82,7 @@ def test_a_fit_uses_every_channel_on_the_scale_of_the_picked_one():
 def test_an_average_keeps_the_doubt_of_the_scale():
     evoked = denoise_epochs(planted()[0]).average()
     bare = evoked.copy()
-    bare.info["description"] = None
+    bare.info["proc_history"].clear()
     kept, lost = (np.ptp(x.fit_mrcp().ci["pn_amplitude"]) for x in (evoked, bare))
     assert kept > 1.5 * lost
 
