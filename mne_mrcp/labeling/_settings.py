@@ -31,7 +31,7 @@ class Settings(Options):
 
     section = "labels"
 
-    method: Literal["auto", "bayes", "bsr", "cpm", "mars"] = field(
+    method: Literal["bayes", "bsr", "cpm", "mars", "auto"] = field(
         "auto",
         "The default, bayes, is the most accurate and has intervals. bsr is the "
         "published method of Rashid et al. (2019), whose alternatives are cpm and "

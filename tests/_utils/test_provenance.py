@@ -25,6 +25,7 @@ def test_the_description_is_the_users(epochs, step):
     assert "overlap" not in got.flags
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # as MNE reads metadata
 def test_it_survives_what_mne_does(epochs, tmp_path):
     trials = apply_laplacian(epochs).rename_channels({})
     expected = provenance_of(trials.info)
