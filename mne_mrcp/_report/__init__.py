@@ -9,7 +9,7 @@ from mne_mrcp._report._pages import (
     save_pdf,
     save_report,
 )
-from mne_mrcp._report._rendering import macros, paragraph, render
+from mne_mrcp._report._rendering import macros, paragraph, render, sentences
 
 __all__ = [
     "add_figure",
@@ -22,4 +22,5 @@ __all__ = [
     "render",
     "save_pdf",
     "save_report",
+    "sentences",
 ]

@@ -3,6 +3,7 @@
 import base64
 import math
 import re
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,12 @@ def macros(template: str, /, **context: object) -> Any:
     return _environment().get_template(template).make_module(context)
 
 
+def sentences(template: str, /, **context: object) -> Callable[..., str]:
+    """Give a function that renders a named macro of a text template as one line."""
+    module = macros(template, **context)
+    return lambda name, *args: _unwrap(getattr(module, name)(*args))
+
+
 @cache
 def _environment() -> "Environment":
     import jinja2
@@ -44,6 +51,7 @@ def _environment() -> "Environment":
         "p_value": _p_value,
         "unwrap": _unwrap,
     }
+    environment.tests["nan"] = math.isnan
     return environment
 
 

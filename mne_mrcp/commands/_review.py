@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from mne_mrcp.commands._study import summarize
-from mne_mrcp.io._internal import all_or_none
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,11 +62,7 @@ def _review_fit(path: Path) -> int:
 
 def _review_study(folder: Path, args: argparse.Namespace) -> int:
     from mne_mrcp.study import read_study
-    from mne_mrcp.study._internal import (
-        remove_unused_tables,
-        review_pages,
-        write_results,
-    )
+    from mne_mrcp.study._internal import review_pages, update_results
     from mne_mrcp.viz._internal import open_window
 
     pages = review_pages(
@@ -82,10 +77,7 @@ def _review_study(folder: Path, args: argparse.Namespace) -> int:
     open_window(pages, show=True)
     print("Updating the tables and the report.", flush=True)
     study = read_study(folder)
-    study._progress = True
-    with all_or_none():
-        write_results(study)
-    remove_unused_tables(study)
+    update_results(study)
     if args.blind:
         print(f"The results are not shown, to keep you blind. They are in {folder}.")
     else:

@@ -98,9 +98,11 @@ def _run(
 ) -> int:
     from mne_mrcp.study._internal import execute
 
-    study, reused = execute(source, out, settings, n_jobs, scheduler, True, overwrite)
+    study, reused, total = execute(
+        source, out, settings, n_jobs, scheduler, True, overwrite
+    )
     if reused:
-        print(f"{reused} of {len(study._recordings)} fits were up to date.")
+        print(f"{reused} of {total} fits were up to date.")
     return summarize(study, out)
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mne_mrcp._utils import Array, check_number, check_option
-from mne_mrcp.stats._samples import align, complete_rows, side_by_side
-from mne_mrcp.stats._tables import single_outcomes
+from mne_mrcp.stats._inputs import align, complete_rows, side_by_side, single_outcomes
 
 CORRELATIONS = ("pearson", "spearman")
 _ROUNDING = 1e-12  # of a variable's size: a spread that is none

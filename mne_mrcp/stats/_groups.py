@@ -23,11 +23,21 @@ from mne_mrcp.stats._covariates import (
     missing_code_doubt,
     names_categories,
 )
-from mne_mrcp.stats._models import CONFOUNDED, Effects, linear_effects, mixed_effects
-from mne_mrcp.stats._paired import holm
-from mne_mrcp.stats._residuals import CHECKS
-from mne_mrcp.stats._samples import as_numbers
-from mne_mrcp.stats._tables import SHRUNK, has_shrunk_onsets, is_long, rows_of_outcome
+from mne_mrcp.stats._inference import holm, t_inference
+from mne_mrcp.stats._inputs import (
+    SHRUNK,
+    as_numbers,
+    has_shrunk_onsets,
+    is_long,
+    rows_of_outcome,
+)
+from mne_mrcp.stats._models import (
+    CHECKS,
+    Effects,
+    Failure,
+    linear_effects,
+    mixed_effects,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,10 +182,11 @@ def compare_groups(
     wide = data.pivot(index="participant", columns="session", values=outcome)
     values = wide.reindex(index=cohort.people, columns=cohort.sessions).to_numpy(float)
     doubts = (*cohort.doubts, *[SHRUNK] * is_shrunk)
-    found = compare_cohort(replace(cohort, doubts=doubts), values, model, confidence)
-    for doubt in (*doubts, *cohort.recoded):
-        if any(doubt in check for check in found.effects["check"]):
-            warn(f"{doubt}.")
+    found, raised = compare_cohort(
+        replace(cohort, doubts=doubts), values, model, confidence
+    )
+    for doubt in raised:
+        warn(f"{doubt}.")
     if most := found.effects["n_missing"].max():
         warn(
             f"Up to {most} of {len(values)} participants lack a value or a covariate, "
@@ -271,8 +282,8 @@ class _Analysis:
 
 def compare_cohort(
     cohort: Cohort, values: Array, model: str, confidence: float
-) -> GroupComparison:
-    """Do the work of ``compare_groups`` on (n, k) values, without its warning."""
+) -> tuple[GroupComparison, list[str]]:
+    """Compare (n, k) values between groups. Also give the doubts that apply."""
     import pandas as pd
 
     overall: list[dict[str, Any]] = []
@@ -294,23 +305,40 @@ def compare_cohort(
                 for i in np.flatnonzero(np.isfinite(found.residuals))
             ]
     table = pd.DataFrame(effects, columns=list(_EFFECTS))
-    doubted = {doubt: table["estimate"].notna() for doubt in cohort.doubts}
+    has_estimate = table["estimate"].notna()
+    doubted = dict.fromkeys(cohort.doubts, has_estimate)
     for doubt, covariates in cohort.recoded.items():
-        other = replace(cohort, covariates=covariates, doubts=(), recoded={})
-        again = compare_cohort(other, values, model, confidence).effects
-        moves = (again["estimate"] - table["estimate"]).abs() > MAX_SHIFT * again["se"]
-        is_lost = (again["check"] == CONFOUNDED) & table["estimate"].notna()
-        doubted[doubt] = moves | is_lost
+        other = replace(cohort, covariates=covariates)
+        moves = _moves(other, values, model, table["estimate"].tolist())
+        doubted[doubt] = has_estimate & np.array(moves, bool)
     for doubt, rows in doubted.items():
         table.loc[rows, "check"] = [
             doubt if check == "ok" else f"{doubt}; {check}"
             for check in table["check"][rows]
         ]
-    return GroupComparison(
+    comparison = GroupComparison(
         effects=table.assign(p_holm=holm(table["p_value"].to_numpy(float))),
         overall=pd.DataFrame(overall, columns=list(_OVERALL)),
         residuals=pd.DataFrame(residuals, columns=list(_RESIDUALS)),
     )
+    return comparison, [doubt for doubt, rows in doubted.items() if rows.any()]
+
+
+def _moves(
+    cohort: Cohort, values: Array, model: str, estimates: Sequence[float]
+) -> list[bool]:
+    """Tell for each estimate whether this cohort's covariates move or confound it."""
+    models = [
+        (item.effects, group)
+        for item in _analyses(cohort, values, model, [])
+        for group in item.groups
+    ]
+    moves = []
+    for (found, group), estimate in zip(models, estimates, strict=True):
+        other, se, _ = found.contrasts.get(group, (np.nan,) * 3)
+        is_shifted = abs(other - estimate) > MAX_SHIFT * se
+        moves.append(is_shifted or found.failure is Failure.CONFOUNDED)
+    return moves
 
 
 def _analyses(
@@ -358,8 +386,6 @@ def _analyses(
 def _row(
     cohort: Cohort, item: _Analysis, group: int, confidence: float
 ) -> dict[str, Any]:
-    from scipy.stats import t as student
-
     found, (name, control) = item.effects, (cohort.names[g] for g in (group, 0))
     members = [cohort.groups == g for g in (group, 0)]
     counts = [int(np.sum(own & found.used)) for own in members]
@@ -378,29 +404,16 @@ def _row(
         "outlier": "",
     }
     if group not in found.contrasts:
-        return row | ({"check": "too few people"} if found.contrasts else found.checks)
-    estimate, error, df = found.contrasts[group]
-    reach = error * student.isf((1 - confidence) / 2, df)
+        return row | {"check": (found.failure or Failure.TOO_FEW).value}
+    test = t_inference(*found.contrasts[group], confidence)
     samples = [
         item.values[own & found.used & np.isfinite(item.values)] for own in members
     ]
     pooled_df = sum(map(len, samples)) - 2
     pooled = np.sqrt(sum(x.var() * len(x) for x in samples) / pooled_df)
     hedges = 1 - 3 / (4 * pooled_df - 1)  # Hedges' (1981) correction for a small sample
-    return (
-        row
-        | found.checks
-        | {
-            "estimate": estimate,
-            "se": error,
-            "ci_low": estimate - reach,
-            "ci_high": estimate + reach,
-            "t": estimate / error,
-            "df": df,
-            "p_value": 2 * student.sf(abs(estimate / error), df),
-            "effect_size": hedges * estimate / pooled if pooled else np.nan,
-        }
-    )
+    effect_size = hedges * test.estimate / pooled if pooled else np.nan
+    return row | found.checks | test._asdict() | {"effect_size": effect_size}
 
 
 def _overall(

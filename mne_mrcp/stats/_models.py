@@ -1,18 +1,34 @@
-"""The models of a group effect, on arrays. Group 0 is the control."""
+"""The models of a group effect, and their diagnostics. Group 0 is the control."""
 
+import warnings
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from mne_mrcp._utils import Array
+from mne_mrcp.stats._inference import satterthwaite_df
 from mne_mrcp.stats._mixed import compound_symmetry, fit_mixed, unstructured
-from mne_mrcp.stats._residuals import check_residuals
 
 _MIN_GROUP = 2  # people, without whom a group has no spread
 _COLLINEAR = 1e-8  # the share of a column that the earlier ones leave unexplained
 _ROUNDING = 1e-20  # of the outcome's mean square: a residual variance that is none
-CONFOUNDED = "a covariate or the baseline is confounded with the groups"
+#: What follows a mixed model's name if its unstructured covariance could not be fitted.
+COMPOUND_SYMMETRY = ", compound symmetry"
+# Four checks at 0.01 doubt about 4 % of sound models.
+_LEVEL = 0.01
+_MIN_RESIDUALS = 6
+CHECKS = ("normality_p", "equal_variance_p", "equal_slopes_p", "outlier", "check")
+
+
+class Failure(Enum):
+    """Why a model has no estimate. The value is what the column ``check`` says."""
+
+    TOO_FEW = "too few participants"
+    CONFOUNDED = "a covariate or the baseline is confounded with the groups"
+    CONSTANT = "the values do not vary"
+    NOT_CONVERGED = "the model could not be fitted"
 
 
 @dataclass
@@ -21,6 +37,7 @@ class Effects:
 
     model: str
     used: Array  # whether each person is in the model
+    failure: Failure | None = None
     contrasts: dict[int, tuple[float, float, float]] = field(default_factory=dict)
     overall: tuple[float, float, float] | None = None  # F, and its degrees of freedom
     checks: dict[str, Any] = field(default_factory=dict)
@@ -71,19 +88,19 @@ def linear_effects(
     used = np.isfinite(values) & np.isfinite(others).all(axis=1)
     tested = _testable(groups[used])
     if not tested:
-        return Effects(model, used, checks={"check": "too few people"})
+        return Effects(model, used, Failure.TOO_FEW)
     used &= np.isin(groups, [0, *tested])
     y, own, others = values[used], groups[used], _standardized(others[used])
     members = own[:, None] == tested
     design = np.column_stack([np.ones(len(y)), others, members])
     design = design[:, (kept := independent(design))]
     if len(y) <= len(kept):
-        return Effects(model, used, checks={"check": "too few people"})
+        return Effects(model, used, Failure.TOO_FEW)
     if sum(index > others.shape[1] for index in kept) < len(tested):
-        return Effects(model, used, checks={"check": CONFOUNDED})
+        return Effects(model, used, Failure.CONFOUNDED)
     fit = OLS(y, design).fit()
     if fit.scale <= _ROUNDING * np.mean(y**2):
-        return Effects(model, used, checks={"check": "the values do not vary"})
+        return Effects(model, used, Failure.CONSTANT)
 
     found = Effects(model, used)
     weights, columns = np.linalg.pinv(design), range(-len(tested), 0)
@@ -95,9 +112,7 @@ def linear_effects(
             parts = np.bincount(
                 own, np.nan_to_num((weights[column] * fit.resid) ** 2 / free)
             )
-            welch = parts.sum() ** 2 / np.sum(
-                parts**2 / np.maximum(np.bincount(own) - 1, 1)
-            )
+            welch = satterthwaite_df(parts, np.maximum(np.bincount(own) - 1, 1))
             error, df = parts.sum() ** 0.5, min(welch, df)
         found.contrasts[group] = fit.params[column], error, df
     if len(tested) > 1 and baseline is None:
@@ -162,7 +177,7 @@ def mixed_effects(
     if model == "mixed_change":
         tested = [[g for g in own if g in tested[0]] for own in tested]
     cells = [(s, group) for s, own in enumerate(tested) if s for group in own]
-    found = [Effects(model, used, checks={"check": "too few people"}) for _ in tested]
+    found = [Effects(model, used, Failure.TOO_FEW) for _ in tested]
     if not cells:
         return found[1:], None
     # What belongs to no contrast must not pass for the control's.
@@ -180,17 +195,15 @@ def mixed_effects(
     columns += [np.outer(own_groups == group, at[s]) for s, group in cells]
     design = np.stack(columns, axis=-1)
     kept = independent(design[np.isfinite(y)])
-    fit, problem = None, CONFOUNDED
+    fit, problem = None, Failure.CONFOUNDED
     if sum(index >= len(columns) - len(cells) for index in kept) == len(cells):
-        design, problem = design[..., kept], "the model could not be fitted"
+        design, problem = design[..., kept], Failure.NOT_CONVERGED
         fit = fit_mixed(y, design, unstructured(len(sessions)))
         if fit is None:
-            model += ", compound symmetry"
+            model += COMPOUND_SYMMETRY
             fit = fit_mixed(y, design, compound_symmetry(len(sessions)))
     if fit is None:
-        return [
-            Effects(model, used, checks={"check": problem}) for _ in tested[1:]
-        ], None
+        return [Effects(model, used, problem) for _ in tested[1:]], None
 
     place = dict(zip(cells, range(len(kept) - len(cells), len(kept)), strict=True))
 
@@ -231,3 +244,44 @@ def _given_first(
     fitted = means[:, index] + slope * np.nan_to_num(first)
     spread = np.sqrt(covariance[index, index] - slope * covariance[0, index])
     return fitted, (values[:, index] - fitted) / spread
+
+
+def check_residuals(
+    studentized: Array,
+    groups: Array,
+    people: Array,
+    df: float,
+    *,
+    equal_slopes_p: float = np.nan,
+    assumes_equal_variance: bool = True,
+) -> dict[str, Any]:
+    """Test internally studentized residuals, and put what fails in words."""
+    from scipy import stats
+
+    known = np.isfinite(studentized)
+    residuals, groups, people = studentized[known], groups[known], people[known]
+    if len(residuals) < _MIN_RESIDUALS or df < 2:
+        return {"outlier": "", "check": "too few people to check"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # SciPy's remarks on ties, and on a large n
+        normality = stats.shapiro(residuals).pvalue
+        parts = [residuals[groups == name] for name in np.unique(groups)]
+        spread = stats.levene(*parts).pvalue if len(parts) > 1 else np.nan
+    worst = int(np.abs(residuals).argmax())
+    square = residuals[worst] ** 2
+    deleted = np.sqrt(square * (df - 1) / (df - square)) if square < df else np.inf
+    # Bonferroni's test of the largest externally studentized residual
+    is_outlier = 2 * len(residuals) * stats.t.sf(deleted, df - 1) < _LEVEL
+    faults = {
+        "the residuals are not normal": normality < _LEVEL,
+        "the groups differ in spread": assumes_equal_variance and spread < _LEVEL,
+        "the baseline's slope differs between groups": equal_slopes_p < _LEVEL,
+        f"participant {people[worst]} is an outlier": is_outlier,
+    }
+    return {
+        "normality_p": float(normality),
+        "equal_variance_p": float(spread),
+        "equal_slopes_p": equal_slopes_p,
+        "outlier": str(people[worst]) if is_outlier else "",
+        "check": "; ".join(text for text, holds in faults.items() if holds) or "ok",
+    }

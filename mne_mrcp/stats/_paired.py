@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mne_mrcp._utils import Array, check_number, check_option, listing, warn
-from mne_mrcp.stats._labels import unshrunk_tables
-from mne_mrcp.stats._samples import align, side_by_side, t_test
-from mne_mrcp.stats._tables import wide_tables
+from mne_mrcp.stats._hierarchical import unshrunk_tables
+from mne_mrcp.stats._inference import holm, paired_t_test
+from mne_mrcp.stats._inputs import align, side_by_side, wide_tables
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TESTS = ("t", "wilcoxon")
-COLUMNS = (
+_COLUMNS = (
     *("feature", "n", "n_missing", "mean_first", "mean_second", "change"),
     *("ci_low", "ci_high", "effect_size", "statistic", "p_value", "p_holm"),
 )
@@ -78,8 +78,13 @@ def compare_paired(
             f"first has the features {listing(one)}, and second {listing(two)}. Give "
             "both the same ones, once each."
         )
-    samples = {name: side_by_side(one[name], two[name]) for name in one}
-    table = compare_samples(samples, test, confidence)
+    rows = [
+        {"feature": name}
+        | paired_statistics(side_by_side(one[name], two[name]), test, confidence)
+        for name in one
+    ]
+    table = pd.DataFrame(rows, columns=list(_COLUMNS))
+    table["p_holm"] = holm(table["p_value"].to_numpy(float))
     if table["n_missing"].any():
         warn(
             f"Up to {table['n_missing'].max()} of {len(one)} participants lack a "
@@ -88,45 +93,28 @@ def compare_paired(
     return table
 
 
-def compare_samples(
-    samples: dict[str, Array], test: str, confidence: float
-) -> "pd.DataFrame":
-    """Make the table of ``compare_paired`` from (n, 2) arrays, without its warning."""
-    import pandas as pd
+def paired_statistics(given: Array, test: str, confidence: float) -> dict[str, float]:
+    """Give the numbers of one row of ``compare_paired``, from (n, 2) values."""
     from scipy.stats import wilcoxon
 
-    rows = []
-    for name, given in samples.items():
-        pairs = given[~np.isnan(given).any(axis=1)]
-        row = {"feature": name, "n": len(pairs), "n_missing": len(given) - len(pairs)}
-        if len(pairs) >= 2:
-            found = t_test(pairs, confidence)
-            statistic, p_value = found.t, found.p_value
-            differences = pairs[:, 1] - pairs[:, 0]
-            if test == "wilcoxon" and differences.any():
-                # Onsets on a grid of samples tie, which rounding error must not hide.
-                scaled = np.round(differences / np.abs(differences).max(), 10)
-                statistic, p_value = wilcoxon(scaled)
-            row |= {
-                "mean_first": pairs[:, 0].mean(),
-                "mean_second": pairs[:, 1].mean(),
-                "change": found.mean,
-                "ci_low": found.ci[0],
-                "ci_high": found.ci[1],
-                "effect_size": found.mean / found.sd if found.sd else np.nan,
-                "statistic": statistic,
-                "p_value": p_value,
-            }
-        rows.append(row)
-    table = pd.DataFrame(rows, columns=list(COLUMNS))
-    return table.assign(p_holm=holm(table["p_value"].to_numpy(float)))
-
-
-def holm(p_values: Array) -> Array:
-    """Give Holm's step-down adjustment. NaN is no test, and stays NaN."""
-    count = int(np.isfinite(p_values).sum())
-    order = np.argsort(p_values)[:count]
-    adjusted = np.full(p_values.shape, np.nan)
-    stepped = p_values[order] * np.arange(count, 0, -1)
-    adjusted[order] = np.minimum(np.maximum.accumulate(stepped), 1)
-    return adjusted
+    pairs = given[~np.isnan(given).any(axis=1)]
+    counts = {"n": len(pairs), "n_missing": len(given) - len(pairs)}
+    if len(pairs) < 2:
+        return {**counts}
+    found, sd = paired_t_test(pairs, confidence)
+    statistic, p_value = found.t, found.p_value
+    differences = pairs[:, 1] - pairs[:, 0]
+    if test == "wilcoxon" and differences.any():
+        # Onsets on a grid of samples tie, which rounding error must not hide.
+        scaled = np.round(differences / np.abs(differences).max(), 10)
+        statistic, p_value = wilcoxon(scaled)
+    return counts | {
+        "mean_first": pairs[:, 0].mean(),
+        "mean_second": pairs[:, 1].mean(),
+        "change": found.estimate,
+        "ci_low": found.ci_low,
+        "ci_high": found.ci_high,
+        "effect_size": found.estimate / sd if sd else np.nan,
+        "statistic": statistic,
+        "p_value": p_value,
+    }

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mne_mrcp._utils import Array, check_number
-from mne_mrcp.stats._samples import align, complete_rows, side_by_side
+from mne_mrcp.stats._inputs import align, complete_rows, side_by_side
 
 MAX_PEOPLE = 1_000_000
 MIN_PAIRS = 3

@@ -1,40 +1,45 @@
-"""The result of a study, and reading it back."""
+"""The result of a study: its tables and figures, reading it back, and its review."""
 
 import copy
-from collections import Counter
+import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mne_mrcp._utils import Array, listing
-from mne_mrcp.io._internal import PathLike, as_path
-from mne_mrcp.labeling import MRCPFit, read_mrcp_fit
-from mne_mrcp.labeling._internal import labels_path
-from mne_mrcp.study import _effects, _figures, _flow, _group, _retest, _scores
-from mne_mrcp.study._averages import read_averages
-from mne_mrcp.study._columns import ALWAYS, COLUMNS
-from mne_mrcp.study._consistency import differences
-from mne_mrcp.study._design import Key
-from mne_mrcp.study._index import NAME, read_index
-from mne_mrcp.study._methods import counted, methods_text
-from mne_mrcp.study._methods_trial import analysis_sentences
-from mne_mrcp.study._onsets import onset_table
-from mne_mrcp.study._outcomes import Outcome, gather_outcomes, members
-from mne_mrcp.study._plan import make_plan
-from mne_mrcp.study._pooling import left_out, pooled
-from mne_mrcp.study._recording import Recording, assess
-from mne_mrcp.study._reviewers import read_reviews, reviewer_table
-from mne_mrcp.study._settings import load_settings
-from mne_mrcp.study._sides import LABELLED
-from mne_mrcp.study._summary import findings, remarks
-from mne_mrcp.study._tables import feature_table, measure_table, run_table
-from mne_mrcp.study._waves import Wave, site_waves
+from mne_mrcp._utils import listing
+from mne_mrcp.io._internal import PathLike, all_or_none, as_path
+from mne_mrcp.labeling._internal import waveform_id
+from mne_mrcp.study.analyses._analysis import Analysis
+from mne_mrcp.study.analyses._reviewers import MAIN, reviewer_path
+from mne_mrcp.study.analyses._within import feature_comparisons
+from mne_mrcp.study.design._laterality import LABELLED
+from mne_mrcp.study.output._derivative import remove_unused_tables, write_tables
+from mne_mrcp.study.output._figures import (
+    averages_figure,
+    bland_altman_figure,
+    find_outcome,
+    outcome_figure,
+    scatter_figure,
+    topography_figure,
+)
+from mne_mrcp.study.output._index import INDEX, read_index, read_recordings
+from mne_mrcp.study.output._report import write_report
+from mne_mrcp.study.output._text import Summary, methods_paragraph
+from mne_mrcp.viz._internal import Page
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+def _table(name: str, description: str) -> pd.DataFrame:
+    """Make an attribute of ``Study``. Editing its table changes no other result."""
+    attribute = cached_property(lambda study: study._analysis[name].copy())
+    attribute.__doc__ = description
+    return attribute
 
 
 class Study:
@@ -54,182 +59,82 @@ class Study:
     fits : dict
         The :class:`~mne_mrcp.MRCPFit` of each ``(participant, session, condition)``
         that could be labelled.
-    features : pandas.DataFrame
-        A row for each feature of each recording, with its interval and flags.
-    runs : pandas.DataFrame
-        A row for each file: what was done to it, or why it could not be used.
-    reliability : pandas.DataFrame
-        Bias, repeatability, RMSE, ICC and minimal detectable change between sessions.
-    comparisons : pandas.DataFrame
-        Paired tests of sessions and of conditions, Holm-corrected across features.
-        Like ``reliability``, it pools any groups.
-    manual_agreement : pandas.DataFrame
-        Manual against automatic labels. It is empty until there has been a review.
     errors : tuple of str
         Each file or fit that failed, with the reason.
-    warnings : tuple of str
-        Faults of the study as a whole, such as sessions with different filters.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        index: dict[str, Any],
-        fits: Sequence[MRCPFit | None],
-        waves: Sequence[dict[str, Array]],
-    ) -> None:
-        self.path = path
-        self.settings = load_settings(index["settings"])
-        self.versions: dict[str, str] = dict(index["versions"])
-        # A private copy, so that editing the public one cannot misdescribe the results.
-        self._settings = copy.deepcopy(self.settings)
-        self._recordings = pooled(
-            [
-                assess(*parts, path, self._settings)
-                for parts in zip(index["recordings"], fits, waves, strict=True)
-            ]
-        )
-        self._pngs: dict[Key, bytes] = {}  # figures that are not yet in the folder
-        self._progress = False
-        self._split_half, self._places = index["split_half"], index["places"]
-        items = self._recordings
-        self._plan = make_plan({i.key: i.profile for i in items}, self._settings)
-        self._groups = members(items, self._plan)
-        self._has_conditions = len({item.key.condition for item in items}) > 1
-        self._reviews, faults = read_reviews(items, path)
-        self._contrasts = _group.contrasts(items, self._settings)
-        self.fits = {tuple(item.key): item.fit for item in items if item.fit}
-        self.features = feature_table(items, self._settings["labels"]["method"])
-        self.runs = run_table(items)
-        self.reliability = _group.reliability_table(self._contrasts)
-        test = self._settings["statistics"]["test"]
-        self.comparisons = _group.comparison_table(self._contrasts, test)
-        self.manual_agreement = _group.review_table(items)
-        self.errors = (*(error for item in items for error in _errors(item)), *faults)
-        self.warnings = (
-            *index["notes"],
-            *self._plan.doubts,
-            *differences(items),
-            *_flow.imbalances(items, self._groups, self._plan),
-            *self._orphans(),
-        )
+    features = _table(
+        "features", "Each feature of each recording, with its interval and flags."
+    )
+    measures = _table(
+        "measures", "Mean amplitudes, areas and more at each site of each recording."
+    )
+    runs = _table(
+        "runs", "Each file: what was done to it, or why it could not be used."
+    )
+    flow = _table("flow", "Participants and trials, from recorded to analysed.")
+    effects = _table(
+        "effects", "Each group minus the control, for each outcome and session."
+    )
+    overall = _table(
+        "overall", "The F-tests over three groups or more, or several sessions."
+    )
+    residuals = _table(
+        "residuals", "Each participant's residual in the chosen group effects."
+    )
+    means = _table("means", "The n, mean and SD of each outcome, by group and session.")
+    changes = _table(
+        "changes", "Paired tests of each outcome within each group, by family."
+    )
+    comparisons = _table(
+        "comparisons", "Paired tests of the features, with any groups pooled."
+    )
+    onsets = _table(
+        "onsets", "Changes and group differences of onset, by the jackknife."
+    )
+    correlations = _table(
+        "correlations", "The chosen outcomes and their changes, against the scores."
+    )
+    planning = _table(
+        "planning", "The sample size that a later study needs for each change."
+    )
+    reliability = _table(
+        "reliability", "The features' test-retest reliability, with any groups pooled."
+    )
+    measure_reliability = _table("measure_reliability", "The same for the measures.")
+    manual_agreement = _table(
+        "manual_agreement", "Manual against automatic labels, after a review."
+    )
+    reviewer_agreement = _table(
+        "reviewer_agreement", "Inter-rater agreement, in decisions and in labels."
+    )
 
-    def _orphans(self) -> list[str]:
-        known = {labels_path(item.key.fit_path) for item in self._recordings}
-        found = (
-            p.relative_to(self.path) for p in self.path.glob("sub-*/**/*_manual.tsv")
-        )
-        names = sorted(path.name for path in found if path not in known)
-        text = f"The manual labels {listing(names, 4)} belong to no recording here."
-        return [f"{text} They are kept, but not used."] if names else []
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self.path = analysis.path
+        # Copies, so that editing them cannot misdescribe the results.
+        self.settings = copy.deepcopy(analysis.settings)
+        self.versions = dict(analysis.versions)
+        self.fits = {tuple(r.key): r.fit for r in analysis.recordings if r.fit}
+        self.errors = analysis.errors
+
+    def __repr__(self) -> str:
+        return f"<Study in {self.path} | {Summary(self._analysis).counts}>"
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Faults of the study as a whole, such as sessions with different filters."""
+        return self._analysis.warnings
+
+    @cached_property
+    def summary(self) -> str:
+        """The findings in a few lines, with the primary result first."""
+        return str(Summary(self._analysis))
 
     @cached_property
     def methods(self) -> str:
         """A methods paragraph, written from the settings and from what was done."""
-        start = methods_text(self._recordings, self._settings, self.versions)
-        return " ".join([start, *(analysis_sentences(self) if self.fits else ())])
-
-    @property
-    def summary(self) -> str:
-        """The findings in a few lines, with the primary result first."""
-        found = [
-            line
-            for own in findings(self)
-            for line in (own.heading, *(f"  {row}" for row in own.rows))
-        ]
-        leads = self._plan.has_groups or self._plan.primary
-        lines = [*found, self._summary()] if leads else [self._summary(), *found]
-        return "\n".join([*left_out(self._recordings), *lines, *remarks(self)])
-
-    @cached_property
-    def measures(self) -> pd.DataFrame:
-        """Mean amplitudes, areas and more at each site of each recording."""
-        return measure_table(
-            self._recordings, self._split_half, self._plan.lrp, self._settings
-        )
-
-    @property
-    def effects(self) -> pd.DataFrame:
-        """Each group minus the control, for each outcome and session."""
-        return self._group_tables.effects
-
-    @property
-    def overall(self) -> pd.DataFrame:
-        """The F-tests over three groups or more, and over several later sessions."""
-        return self._group_tables.overall
-
-    @property
-    def residuals(self) -> pd.DataFrame:
-        """Each person's residual in the group effects of the chosen outcomes."""
-        return self._group_tables.residuals
-
-    @cached_property
-    def means(self) -> pd.DataFrame:
-        """The n, mean and SD of each outcome, by group and session."""
-        return _effects.mean_table(self._modelled, self._groups, self._plan)
-
-    @cached_property
-    def changes(self) -> pd.DataFrame:
-        """Paired tests of each outcome within each group, corrected by family."""
-        test = self._settings["statistics"]["test"]
-        return _effects.change_table(self._modelled, self._groups, self._plan, test)
-
-    @cached_property
-    def onsets(self) -> pd.DataFrame:
-        """Changes and group differences of onset, by the jackknife."""
-        return onset_table(
-            self._waves, self._groups, self._plan, self._settings, self._progress
-        )
-
-    @cached_property
-    def correlations(self) -> pd.DataFrame:
-        """The chosen outcomes and their changes, against the scores and theirs."""
-        method = self._settings["statistics"]["correlation"]
-        return _scores.correlation_table(self._scatters, self._plan, method)
-
-    @cached_property
-    def planning(self) -> pd.DataFrame:
-        """The people that a later study needs, to find each stated change."""
-        aims = self._settings["planning"]
-        return _retest.planning_table(self._modelled, self._groups, self._plan, aims)
-
-    @cached_property
-    def measure_reliability(self) -> pd.DataFrame:
-        """The test-retest reliability of the measures."""
-        return _retest.measure_reliability(self._outcomes, self._plan)
-
-    @cached_property
-    def flow(self) -> pd.DataFrame:
-        """People and trials, from recorded to analysed."""
-        return _flow.flow_table(self._recordings, self._plan)
-
-    @cached_property
-    def reviewer_agreement(self) -> pd.DataFrame:
-        """How each two reviewers agree, in their decisions and their labels."""
-        return reviewer_table(self._recordings, self._reviews)
-
-    @cached_property
-    def _outcomes(self) -> list[Outcome]:
-        return gather_outcomes(self._recordings, self.measures, self._plan, "values")
-
-    @cached_property
-    def _modelled(self) -> list[Outcome]:
-        return gather_outcomes(self._recordings, self.measures, self._plan, "modelled")
-
-    @cached_property
-    def _group_tables(self) -> _effects.GroupTables:
-        model = self._settings["statistics"]["model"]
-        return _effects.group_effects(
-            self._modelled, self._recordings, self._plan, model
-        )
-
-    @cached_property
-    def _scatters(self) -> list[_scores.Scatter]:
-        return _scores.scatters(self._outcomes, self._groups, self._plan)
-
-    @cached_property
-    def _waves(self) -> dict[str, list[Wave]]:
-        return site_waves(self._recordings, self._plan.lrp, self._settings)
+        return methods_paragraph(self._analysis)
 
     def plot_averages(
         self,
@@ -238,7 +143,7 @@ class Study:
         by_group: bool = True,
         negative_up: bool = False,
         error_band: bool = True,
-        axes: Any = None,
+        axes: "Axes | Sequence[Axes] | None" = None,
         show: bool = True,
     ) -> "Figure":
         """Plot the grand average of each session, or of each condition, by group.
@@ -268,8 +173,8 @@ class Study:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        return _figures.averages(
-            self,
+        return averages_figure(
+            self._analysis,
             site,
             by_group=by_group,
             show=show,
@@ -283,7 +188,7 @@ class Study:
         feature: str,
         *,
         condition: str | None = None,
-        axes: Any = None,
+        axes: "Axes | None" = None,
         show: bool = True,
     ) -> "Figure":
         """Plot each person's values over the sessions, and each group's mean.
@@ -304,8 +209,7 @@ class Study:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        outcome = _figures.choose(self, feature, condition)
-        return _figures.courses(self, outcome, axes=axes, show=show)
+        return outcome_figure(self._analysis, feature, condition, axes=axes, show=show)
 
     def plot_topographies(
         self,
@@ -333,9 +237,10 @@ class Study:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        if condition is not None or not self._has_conditions:
-            condition = _figures.choose(self, "pn_amplitude", condition).condition
-        if (fig := _figures.topographies(self, measure, condition, show=show)) is None:
+        analysis = self._analysis
+        if condition is not None or not analysis.plan.has_conditions:
+            condition = find_outcome(analysis, "pn_amplitude", condition).condition
+        if (fig := topography_figure(analysis, measure, condition, show=show)) is None:
             raise ValueError(
                 "A map needs four electrodes or more whose places are known, off one "
                 "line. Give [channels] montage, and run the study again."
@@ -359,7 +264,7 @@ class Study:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        table = self.correlations
+        table = self._analysis["correlations"]
         rows = table[(table["feature"] == feature) & (table["score"] == score)]
         if not len(rows):
             raise ValueError(
@@ -367,7 +272,7 @@ class Study:
                 f"{listing(table['score'].unique())}. Name others in [statistics] "
                 "secondary and scores."
             )
-        return _figures.scatter(self, rows, show=show)
+        return scatter_figure(self._analysis, rows, show=show)
 
     def plot_reliability(
         self,
@@ -393,50 +298,27 @@ class Study:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        known = [item for item in self._contrasts if item.factor == "session"]
+        comparisons = feature_comparisons(self._analysis.outcomes, self._analysis.plan)
+        known = {
+            (own[0].first, own[0].second, own[0].within): own
+            for own in comparisons
+            if own[0].factor == "session"
+        }
         found = [
-            item
-            for item in known
-            if condition in (None, item.within)
-            and (sessions is None or tuple(sessions) == (item.first, item.second))
+            own
+            for (first, second, within), own in known.items()
+            if condition in (None, within)
+            and (sessions is None or tuple(sessions) == (first, second))
         ]
         if len(found) != 1:
-            options = (f"{item.first}, {item.second}; {item.within}" for item in known)
+            options = (
+                f"{first}, {second}; {within}" for first, second, within in known
+            )
             raise ValueError(
                 f"{len(found)} pairs of sessions match, but one is needed. The study "
                 f"has these sessions and conditions: {listing(options)}."
             )
-        return _figures.reliability(found[0], show=show)
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {name: getattr(self, name) for name in COLUMNS}
-        return {name: own for name, own in tables.items() if name in ALWAYS or len(own)}
-
-    def _summary(self) -> str:
-        items = self._recordings
-        used = Counter(item.used for item in items)
-        flagged = sum(item.included and bool(item.flags) for item in items)
-        people = len({item.key.participant for item in items})
-        return (
-            f"{counted(len(items), 'recording')} of {counted(people, 'participant')}: "
-            f"{used['automatic'] + used['manual']} in the statistics ({flagged} of "
-            f"them flagged, {used['manual']} with manual labels), {used['excluded']} "
-            f"excluded, {used['failed']} failed."
-        )
-
-    def __repr__(self) -> str:
-        return f"<Study in {self.path} | {self._summary()}>"
-
-
-def _errors(item: Recording) -> list[str]:
-    found = [
-        f"{item.key}: {run['file'] or 'no file'}: {run['error']}"
-        for run in item.runs
-        if run["error"]
-    ]
-    if item.error and len(found) < len(item.runs):
-        found.append(f"{item.key}: {item.error}")
-    return found + [f"{item.key}: {item.kept}"] * bool(item.kept)
+        return bland_altman_figure(found[0], show=show)
 
 
 def read_study(path: PathLike) -> Study:
@@ -464,12 +346,41 @@ def read_study(path: PathLike) -> Study:
     if index.get("recordings") is None:
         raise ValueError(f"The study in {folder} was interrupted. Run it again.")
     try:
-        fits = [
-            None if e["error"] else read_mrcp_fit(folder / Key(*e["key"]).fit_path)
-            for e in index["recordings"]
-        ]
-        return Study(folder, index, fits, read_averages(folder, index))
+        return Study(Analysis(folder, index, read_recordings(folder, index)))
     except (KeyError, TypeError, AttributeError, IndexError) as error:
         raise ValueError(
-            f"{folder / NAME} is damaged ({error!r}). Run the study again."
+            f"{folder / INDEX} is damaged ({error!r}). Run the study again."
         ) from None
+
+
+def review_pages(
+    study: Study, *, only_flagged: bool, blind: bool, reviewer: str | None
+) -> list[Page]:
+    """Give the fits. Those that await a decision come first, so a review can resume."""
+    reviewer_path(study.path / "fit.json", reviewer)  # checks the name
+    name = MAIN if reviewer is None else reviewer.lower()
+    decided, ranked = study._analysis.reviews.get(name, {}), []
+    for item in study._analysis.recordings:
+        if name != MAIN:  # nothing of the main review may show
+            flags = tuple(flag for flag in item.flags if flag != "stale_review")
+            item = replace(item, flags=flags, error="", used="automatic")
+        if item.fit is None or (only_flagged and not item.flags):
+            continue
+        path = reviewer_path(study.path / item.key.fit_path, reviewer)
+        page = Page(str(item.key), item.fit, path, item.advice, blind)
+        # The waveform's hash shuffles: an order that tells nothing, and stays put.
+        lot = hashlib.sha256(f"{name} {waveform_id(item.fit)}".encode()).digest()
+        ranked.append(
+            (item.key in decided, lot if blind else bytes(item.review_order), page)
+        )
+    return [page for *_, page in sorted(ranked, key=lambda entry: entry[:2])]
+
+
+def update_results(study: Study) -> None:
+    """Write the tables and the report again, as after a review."""
+    analysis = study._analysis
+    analysis.progress = True
+    with all_or_none():
+        write_tables(analysis)
+        write_report(analysis, {})
+    remove_unused_tables(analysis)

@@ -3,24 +3,51 @@
 import os
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mne_mrcp._utils import Message, check_integer, check_type, logger, option, warn
 from mne_mrcp.io._internal import PathLike, all_or_none, as_path
-from mne_mrcp.study import _averages, _cache, _derivative, _index
-from mne_mrcp.study._design import Key, arrange, doubts
-from mne_mrcp.study._earlier import protect
-from mne_mrcp.study._measuring import Measured
-from mne_mrcp.study._plan import make_plan
-from mne_mrcp.study._profiles import Profile, describe
 from mne_mrcp.study._result import Study
-from mne_mrcp.study._schedule import process_all
-from mne_mrcp.study._settings import load_settings
-from mne_mrcp.study._sources import find_files
-from mne_mrcp.study._split_half import split_half
-from mne_mrcp.study._worker import Job, Processed
+from mne_mrcp.study._settings import StudySettings, load_settings
+from mne_mrcp.study.analyses._analysis import Analysis
+from mne_mrcp.study.analyses._inclusion import Recording, assess
+from mne_mrcp.study.analyses._measurements import split_half
+from mne_mrcp.study.design._plan import make_plan
+from mne_mrcp.study.design._profiles import describe
+from mne_mrcp.study.design._recordings import Key, arrange, naming_warnings
+from mne_mrcp.study.design._sources import find_files
+from mne_mrcp.study.output._derivative import (
+    CACHE,
+    NAMES,
+    is_raw_bids,
+    remove_leftovers,
+    remove_unused_tables,
+    write_fit,
+    write_provenance,
+    write_tables,
+)
+from mne_mrcp.study.output._index import (
+    INDEX,
+    averages_checksum,
+    index_entry,
+    join_averages,
+    read_index,
+    write_averages,
+    write_index,
+)
+from mne_mrcp.study.output._report import write_report
+from mne_mrcp.study.output._rerun import (
+    output_checksum,
+    output_key,
+    protect_earlier_results,
+    review_checksum,
+)
+from mne_mrcp.study.output._text import Summary
+from mne_mrcp.study.processing import _cache
+from mne_mrcp.study.processing._schedule import process_all
+from mne_mrcp.study.processing._worker import Job, Processed
 
 
 def run_study(
@@ -80,12 +107,13 @@ def run_study(
     >>> study = run_study("files.tsv", "results", settings=plan)  # doctest: +SKIP
     >>> print(study.summary)  # doctest: +SKIP
     """
-    study, _ = execute(source, out, settings, n_jobs, scheduler, progress, overwrite)
+    study, *_ = execute(source, out, settings, n_jobs, scheduler, progress, overwrite)
     for message in study.warnings:
         warn(message)
-    if not all(item.sound for item in study._recordings):
+    if not all(item.sound for item in study._analysis.recordings):
+        counts = Summary(study._analysis).counts
         first = f" The first error: {study.errors[0]}" if study.errors else ""
-        warn(f"{study._summary()} See 'flags', 'used' and 'error' in features.{first}")
+        warn(f"{counts} See 'flags', 'used' and 'error' in features.{first}")
     return study
 
 
@@ -97,8 +125,8 @@ def execute(
     scheduler: str | None,
     progress: bool,
     overwrite: bool,
-) -> tuple[Study, int]:
-    """Run a study without warning. Also give the number of fits that were reused."""
+) -> tuple[Study, int, int]:
+    """Run a study without warning. Also count the reused fits, and the recordings."""
     started = time.time()
     if n_jobs is not None and check_integer("n_jobs", n_jobs) == 0:
         raise ValueError("n_jobs must not be 0. Give 1 or more, or -1 for all cores.")
@@ -107,8 +135,8 @@ def execute(
         if n_jobs is not None:
             raise ValueError("A cluster uses all its workers. Leave out n_jobs.")
     origin, folder = as_path(source).absolute(), as_path(out).absolute()
-    if given is None and not overwrite and (folder / _index.NAME).exists():
-        given = _index.read_index(folder)["settings"]
+    if given is None and not overwrite and (folder / INDEX).exists():
+        given = read_index(folder)["settings"]
     settings = load_settings(given)
     entries, notes = find_files(origin)
     design = arrange(entries, settings)
@@ -118,76 +146,89 @@ def execute(
         "source": _relative(origin, folder),
         "settings": settings,
         "versions": _cache.versions(),
-        "notes": notes + doubts(design, settings) + remarks,
+        "notes": notes + naming_warnings(design, settings) + remarks,
     }
     old = _check_folder(folder, origin, index, overwrite)
-    cache = folder / _derivative.CACHE
+    cache = folder / CACHE
     cache.mkdir(parents=True, exist_ok=True)
     base = origin if origin.is_dir() else origin.parent
     job = Job(settings, cache, base, index["versions"])
     done = process_all(design, profiles, job, n_jobs, scheduler, progress)
     results = dict(zip(design, done, strict=True))
     present = {key[:2] for key, _ in entries} if origin.is_dir() else None
-    protect(
+    protect_earlier_results(
         folder, old, results, profiles, settings, present=present, overwrite=overwrite
     )
 
-    fits = {
-        key: replace(result.fit, comment=str(key))
-        for key, result in results.items()
-        if result.fit is not None
-    }
+    index["recordings"] = [index_entry(k, r, profiles[k]) for k, r in results.items()]
+    reviews = review_checksum(folder)  # before they are read, as a review may be open
+    recordings = _assess_all(results, index["recordings"], folder, settings)
+    trials = {key: result.trial_keys for key, result in results.items()}
+    index["averages"] = averages_checksum(join_averages(recordings))
+    index["places"] = {k: v for r in results.values() for k, v in r.places.items()}
+    index["split_half"] = split_half(
+        recordings, trials, cache, settings, old.get("split_half", {}), progress
+    )
+    study = Study(Analysis(folder, index, recordings, progress=progress))
     earlier = old.get("written") or [e["key"] for e in old.get("recordings") or []]
     written = sorted({*(Key(*key) for key in earlier), *design})
-    waves = [r.measured.waves if r.fit else {} for r in results.values()]
-    samples = _averages.joined(waves)
-    index |= {
-        "recordings": [_entry(key, r, profiles[key]) for key, r in results.items()],
-        "averages": _averages.checksum(samples),
-        "places": {k: v for r in results.values() for k, v in r.places.items()},
-        "split_half": {},
-    }
-    study = Study(folder, index, [fits.get(key) for key in design], waves)
-    trials = {key: result.trial_keys for key, result in results.items()}
-    study._split_half = index["split_half"] = split_half(
-        study._recordings, trials, cache, settings, old.get("split_half", {}), progress
-    )
-    study._pngs = {key: results[key].png for key in fits}
-    study._progress = progress
-    with all_or_none():
-        # Should the process be killed among the renames, the folder says so.
-        _index.write_index(folder, index | {"recordings": None, "written": written})
-        for key, fit in fits.items():
-            _derivative.write_fit(folder / key.fit_path, fit, results[key].png)
-        _derivative.write_provenance(folder, settings, index["versions"])
-        _averages.write_averages(folder, samples)
-        _derivative.write_results(study, overwrite=overwrite)
-        _index.write_index(folder, index)
-    study._progress = False
-    _derivative.remove_unused_tables(study)
-    current = {key.fit_path for key in fits}
-    stale = [key.fit_path for key in written if key.fit_path not in current]
+    current = [item.key.fit_path for item in recordings if item.fit]
     keys = {key for result in results.values() for key in result.keys}
-    _derivative.remove_leftovers(folder, stale, keys, started)
+
+    # A stamp in the cache tells that these very inputs gave these very files.
+    stamp_key = output_key(index, keys, reviews)
+    stamp, _ = _cache.load(cache, stamp_key) or ({}, {})
+    if stamp and stamp["files"] == output_checksum(folder, current):
+        study.summary, study.warnings = stamp["summary"], tuple(stamp["warnings"])
+    else:
+        _write(study._analysis, index, results, written, overwrite)
+        if reviews == review_checksum(folder):
+            stamp = {"summary": study.summary, "warnings": study.warnings}
+            stamp["files"] = output_checksum(folder, current)
+            _cache.store(cache, stamp_key, (stamp, {}))
+    stale = {key.fit_path for key in written} - set(current)
+    remove_leftovers(folder, stale, {*keys, stamp_key}, started)
+    study._analysis.progress = False
     reused = sum(result.reused for result in results.values())
     logger.info("Reused %d of %d fits", reused, len(design))
-    return study, reused
+    return study, reused, len(design)
 
 
-def _entry(key: Key, result: Processed, profile: Profile) -> dict[str, Any]:
-    """Give what ``study.json`` keeps of a recording."""
-    measured = result.measured if result.fit else Measured()
-    return {
-        "key": key,
-        "error": result.error,
-        "runs": result.runs,
-        "profile": asdict(profile) | {"cells": list(profile.cells.items())},
-        "measures": measured.rows,
-        "maps": measured.maps,
-        "waves": [(name, wave.size) for name, wave in measured.waves.items()],
-        "trials": result.trial_keys,
-        "kept": result.kept,
-    }
+def _assess_all(
+    results: dict[Key, Processed],
+    entries: list[dict[str, Any]],
+    folder: Path,
+    settings: StudySettings,
+) -> list[Recording]:
+    """Give the recordings as ``read_study`` will find them."""
+    found = []
+    for (key, result), entry in zip(results.items(), entries, strict=True):
+        fit = replace(result.fit, comment=str(key)) if result.fit else None
+        found.append(assess(entry, fit, result.measured.waves, folder, settings))
+    return found
+
+
+def _write(
+    analysis: Analysis,
+    index: dict[str, Any],
+    results: dict[Key, Processed],
+    written: list[Key],
+    overwrite: bool,
+) -> None:
+    """Replace the output. ``written`` are all recordings that may have files in it."""
+    folder, pngs = analysis.path, {key: result.png for key, result in results.items()}
+    with all_or_none():
+        # Should the process be killed among the renames, the folder says so.
+        write_index(folder, index | {"recordings": None, "written": written})
+        for item in analysis.recordings:
+            if item.fit:
+                write_fit(folder / item.key.fit_path, item.fit, pngs[item.key])
+        write_provenance(folder, analysis.settings, analysis.versions)
+        write_averages(folder, join_averages(analysis.recordings))
+        write_tables(analysis, overwrite=overwrite)
+        write_report(analysis, pngs)
+        write_index(folder, index)
+    remove_unused_tables(analysis)
 
 
 def _relative(origin: Path, folder: Path) -> str:
@@ -204,23 +245,23 @@ def _check_folder(
     """Refuse to replace what is not this study's. Give the index that it had."""
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give a folder for the output.")
-    if index["source"] in (".", *_derivative.NAMES):
+    if index["source"] in (".", *NAMES):
         raise ValueError(f"The output would replace {origin}. Choose another folder.")
-    if _derivative.is_raw_bids(folder):
+    if is_raw_bids(folder):
         raise ValueError(
             f"{folder} is a raw BIDS data set. Choose another folder for the output, "
             f"such as {folder / 'derivatives' / 'mne-mrcp'}."
         )
     cure = f"Choose another folder, or use {option('overwrite=True')}."
-    if not (folder / _index.NAME).exists():
-        taken = [name for name in _derivative.NAMES if (folder / name).exists()]
+    if not (folder / INDEX).exists():
+        taken = [name for name in NAMES if (folder / name).exists()]
         if taken and not overwrite:
             raise FileExistsError(
                 Message(f"{folder / taken[0]} exists, but no study. {cure}")
             )
         return {}
     try:
-        old = _index.read_index(folder)
+        old = read_index(folder)
     except ValueError:
         if overwrite:
             return {}

@@ -146,7 +146,7 @@ def study(settings, out="study"):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_label_study_and_python_agree_and_find_the_mrcp(case, monkeypatch):
-    monkeypatch.setattr("mne_mrcp.study._derivative.write_report", lambda _: None)
+    monkeypatch.setattr("mne_mrcp.study._run.write_report", lambda *_: None)
     change, flags, settings = CASES[case]
     raw = change(RAW.copy())
     raw.save("x_raw.fif", fmt="double")

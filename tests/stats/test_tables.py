@@ -90,3 +90,16 @@ def test_features_lose_a_missing_bp1_and_warn_of_bayesian_onsets():
 def test_a_table_that_does_not_fit_says_how_to_cut_it(table, call, words):
     with pytest.raises(ValueError, match=words):
         call(table)
+
+
+@pytest.mark.parametrize("sites", [[1, 2], ["Oslo", "Bern"]])
+def test_a_site_in_a_table_of_features_is_a_covariate(sites):
+    data = pd.DataFrame(
+        {"participant": range(8), "session": "pre", "group": GROUPS, "value": SIZES[0]}
+    ).assign(site=np.repeat(sites, 4))
+    options = {"control": "sham", "covariates": "site"}
+    long = data.assign(feature="pn_amplitude", unit="uV")
+    pd.testing.assert_frame_equal(
+        compare_groups(long, "pn_amplitude", **options).effects,
+        compare_groups(data, **options).effects,
+    )

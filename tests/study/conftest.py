@@ -41,8 +41,10 @@ def run(tmp_path, monkeypatch):
         with monkeypatch.context() as patch, warnings.catch_warnings():
             warnings.filterwarnings("ignore", SUMMARIES)
             if not report:
-                patch.setattr("mne_mrcp.study._derivative.write_report", lambda _: None)
-                patch.setattr("mne_mrcp.study._worker.fit_png", lambda _: b"png")
+                patch.setattr("mne_mrcp.study._run.write_report", lambda *_: None)
+                patch.setattr(
+                    "mne_mrcp.study.processing._worker.fit_png", lambda _: b"png"
+                )
             return run_study(
                 source,
                 tmp_path / out,

@@ -14,11 +14,10 @@ from statsmodels.stats.multitest import multipletests
 from mne_mrcp.simulation import simulate_trial
 from mne_mrcp.stats import compare_groups, plan_sample_size
 from mne_mrcp.study import Study, read_study, run_study
-from mne_mrcp.study._averages import read_averages
-from mne_mrcp.study._index import read_index
-from mne_mrcp.study._report import write_report
-from mne_mrcp.study._report_trial import leading
 from mne_mrcp.study._settings import load_settings
+from mne_mrcp.study.analyses._analysis import Analysis
+from mne_mrcp.study.output._index import read_index, read_recordings
+from mne_mrcp.study.output._report import leading_outcomes, write_report
 
 OPTIONS = {"n_movements": 10, "interval": (6, 7), "sfreq": 100, "noise_rms": 2e-6}
 SETTINGS = {
@@ -48,8 +47,8 @@ def trial(tmp_path_factory):
     )
     with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
         warnings.filterwarnings("ignore", ".* recordings of ")
-        patch.setattr("mne_mrcp.study._worker.fit_png", lambda _: b"png")
-        patch.setattr("mne_mrcp.study._derivative.write_report", lambda _: None)
+        patch.setattr("mne_mrcp.study.processing._worker.fit_png", lambda _: b"png")
+        patch.setattr("mne_mrcp.study._run.write_report", lambda *_: None)
         study = run_study(
             root / "data/files.tsv", root / "out", settings=SETTINGS, progress=False
         )
@@ -67,9 +66,7 @@ def analysed(study, edit=None, **statistics):
     index["settings"] = load_settings(SETTINGS | {"statistics": statistics})
     for entry in index["recordings"] if edit else ():
         edit(entry)
-    return Study(
-        study.path, index, list(study.fits.values()), read_averages(study.path, index)
-    )
+    return Study(Analysis(study.path, index, read_recordings(study.path, index)))
 
 
 def wide(study, column="used_value"):
@@ -141,7 +138,7 @@ def test_the_effect_is_the_ancova_of_the_table(study):
 
 @pytest.mark.slow
 def test_the_report_leads_with_the_primary_result(study):
-    write_report(study)
+    write_report(study._analysis, {})
     html = (study.path / "report.html").read_text(encoding="utf-8")
     assert html.index("pn_amplitude, active - sham at post") < html.index(
         'class="img-fluid"'
@@ -292,7 +289,7 @@ def test_with_no_primary_outcome_the_order_is_fixed(study):
         found = analysed(study, secondary=names)
         heading, first, *_ = found.summary.splitlines()
         assert "exploratory" in heading and first.split(",")[0].strip() == names[0]
-        assert [name for name, _ in leading(found)] == names[:1]
+        assert [name for name, _ in leading_outcomes(found._analysis)] == names[:1]
     assert (
         "exploratory"
         in analysed(study, lambda e: e["profile"].update(group="")).summary
@@ -324,7 +321,8 @@ def test_the_long_tables_give_the_studys_effects(study):
 def test_the_map_of_an_effect(study, monkeypatch):
     drawn = []
     monkeypatch.setattr(
-        "mne_mrcp.study._figures.plot_map_grid", lambda *a, **_: drawn.extend(a) or 1
+        "mne_mrcp.study.output._figures.plot_map_grid",
+        lambda *a, **_: drawn.extend(a) or 1,
     )
     study.plot_topographies()
     layout, _, differences, _ = drawn

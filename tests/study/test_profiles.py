@@ -5,19 +5,19 @@ from hypothesis import strategies as st
 
 from mne_mrcp.preprocessing._internal import standard_positions
 from mne_mrcp.simulation import simulate_trial
-from mne_mrcp.study._design import arrange
-from mne_mrcp.study._plan import make_plan
-from mne_mrcp.study._profiles import describe
 from mne_mrcp.study._settings import load_settings
-from mne_mrcp.study._sides import hemisphere, opposite
-from mne_mrcp.study._sources import find_files
+from mne_mrcp.study.design._laterality import hemisphere, opposite
+from mne_mrcp.study.design._plan import make_plan
+from mne_mrcp.study.design._profiles import describe
+from mne_mrcp.study.design._recordings import arrange
+from mne_mrcp.study.design._sources import find_files
 
 
 def read(source, **sections):
     settings = load_settings(sections)
     profiles, notes = describe(arrange(find_files(source)[0], settings), settings)
     plan = make_plan(profiles, settings)
-    return list(profiles.values()), plan, " ".join([*notes, *plan.doubts])
+    return list(profiles.values()), plan, " ".join([*notes, *plan.warnings])
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from mne_mrcp.commands import main
 from mne_mrcp.labeling import ManualLabels
 from mne_mrcp.labeling._manual import write_manual_labels
 from mne_mrcp.study import read_study
-from mne_mrcp.study._reviewers import reviewer_path
-from mne_mrcp.study._reviewing import review_pages
+from mne_mrcp.study._result import review_pages
+from mne_mrcp.study.analyses._reviewers import reviewer_path
 
 
 def test_a_blind_review_shows_nobody_and_no_result(run, files, monkeypatch, capsys):
@@ -22,7 +22,7 @@ def test_a_blind_review_shows_nobody_and_no_result(run, files, monkeypatch, caps
 
     monkeypatch.setattr("mne_mrcp.viz._review.check_backend", lambda what: None)
     monkeypatch.setattr("mne_mrcp.viz._review.finish", accept_all)
-    monkeypatch.setattr("mne_mrcp.study._derivative.write_report", lambda _: None)
+    monkeypatch.setattr("mne_mrcp.study._result.write_report", lambda *_: None)
     order = [
         page.title
         for page in review_pages(study, only_flagged=False, blind=True, reviewer=None)
@@ -47,7 +47,7 @@ def test_the_agreement_of_two_reviewers(run, files):
     study = run(files)
     kept = {None: [1, 1, 1, 1, 0, 0], "b": [1, 1, 1, 0, 0, 0]}
     for name, decisions in kept.items():
-        for index, item in enumerate(study._recordings):
+        for index, item in enumerate(study._analysis.recordings):
             labels = ManualLabels(
                 bp1_onset=-2 + 0.1 * index * (1 + bool(name)),
                 bp2_onset=-0.5,

@@ -7,7 +7,9 @@ import mne
 import pandas as pd
 import pytest
 
-from mne_mrcp.study import _worker, read_study, run_study
+from mne_mrcp.study import read_study, run_study
+from mne_mrcp.study.output._derivative import tables_to_write
+from mne_mrcp.study.processing import _worker
 
 
 def test_the_output_is_a_derivative_that_reads_back(run, files):
@@ -21,7 +23,7 @@ def test_the_output_is_a_derivative_that_reads_back(run, files):
     shutil.rmtree(files.parent)
     again = read_study(study.path)
     assert again.fits == study.fits and again.methods == study.methods
-    for name, table in study._tables().items():
+    for name, table in tables_to_write(study._analysis).items():
         pd.testing.assert_frame_equal(getattr(again, name), table)
         assert list(json.loads((study.path / f"{name}.json").read_text())) == list(
             table
@@ -102,7 +104,7 @@ def test_a_rerun_redoes_only_what_changed(run, files, monkeypatch, tables):
     assert work(labels={"bp1_bounds": [-2.4, -1]}) == (0, 6)
     assert work(epochs={"l_freq": 0.1}, input={"exclude": "03"}) == (4, 4)
     assert len(list(out.rglob("*_fit.json"))) == 4
-    assert len(list((out / ".cache").iterdir())) == 8
+    assert len(list((out / ".cache").iterdir())) == 4 * 3 + 1
 
 
 def test_stopped_at_any_write_it_ends_with_the_same_tables(

@@ -49,7 +49,7 @@ def test_serial_parallel_and_dask_give_identical_tables(
 
 def test_a_scheduler_that_does_not_answer(run, files, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("mne_mrcp.study._schedule._CONNECT", 0.5)
+    monkeypatch.setattr("mne_mrcp.study.processing._schedule._CONNECT", 0.5)
     with socket.socket() as deaf:  # our own port, on which nothing listens
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -4,9 +4,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_mrcp.study._design import Key, arrange, doubts, session_order
 from mne_mrcp.study._settings import load_settings
-from mne_mrcp.study._sources import find_files
+from mne_mrcp.study.design._recordings import (
+    Key,
+    arrange,
+    naming_warnings,
+    session_order,
+)
+from mne_mrcp.study.design._sources import find_files
 
 CLEAN = """\
 file,participant,session,condition
@@ -134,11 +139,13 @@ def test_a_folder_that_is_not_bids(tmp_path):
 )
 def test_an_order_of_sessions_that_is_a_guess_is_warned_of(sessions, doubted):
     design = {Key("01", name, ""): [] for name in sessions.split()}
-    assert bool(doubts(design, load_settings(None))) == doubted
-    assert not doubts(design, load_settings({"input": {"sessions": sessions.split()}}))
+    assert bool(naming_warnings(design, load_settings(None))) == doubted
+    assert not naming_warnings(
+        design, load_settings({"input": {"sessions": sessions.split()}})
+    )
 
 
 def test_a_lost_zero_is_warned_of():
     design = {Key(name, "", ""): [] for name in ("01", "1", "10")}
-    (message,) = doubts(design, load_settings(None))
+    (message,) = naming_warnings(design, load_settings(None))
     assert "'01' and '1'" in message

@@ -1,0 +1,151 @@
+"""Which analysis makes each table. A table is made when it is first read."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mne_mrcp._utils import Array, listing
+from mne_mrcp.labeling._internal import labels_path
+from mne_mrcp.study._settings import load_settings
+from mne_mrcp.study.analyses._between import (
+    GroupTables,
+    correlation_table,
+    group_tables,
+    mean_table,
+)
+from mne_mrcp.study.analyses._confounds import (
+    acquisition_differences,
+    flow_table,
+    imbalances,
+)
+from mne_mrcp.study.analyses._inclusion import Recording, analysed_features
+from mne_mrcp.study.analyses._jackknife import onset_table
+from mne_mrcp.study.analyses._measurements import (
+    feature_table,
+    measure_table,
+    run_table,
+)
+from mne_mrcp.study.analyses._outcomes import outcome_table
+from mne_mrcp.study.analyses._reviewers import read_reviews, reviewer_table
+from mne_mrcp.study.analyses._waveforms import Wave, site_waves
+from mne_mrcp.study.analyses._within import (
+    change_table,
+    comparison_table,
+    manual_agreement_table,
+    measure_reliability_table,
+    planning_table,
+    reliability_table,
+)
+from mne_mrcp.study.design._plan import make_plan
+
+
+class Analysis:
+    """The labelled recordings of a study, and the tables that follow from them.
+
+    ``analysis["effects"]`` is a table, and ``index`` the content of ``study.json``.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        index: dict[str, Any],
+        recordings: list[Recording],
+        *,
+        progress: bool = False,
+    ) -> None:
+        self.path, self.recordings, self.progress = path, recordings, progress
+        self.settings = load_settings(index["settings"])
+        self.plan = make_plan({r.key: r.profile for r in recordings}, self.settings)
+        self.versions: dict[str, str] = index["versions"]
+        self.positions: dict[str, list[float]] = index["places"]
+        self.reviews, faults = read_reviews(recordings, path)
+        self.errors = (*(text for r in recordings for text in _errors(r)), *faults)
+        self.split_half, self._notes = index["split_half"], index["notes"]
+        self._orphans = _orphans(recordings, path)
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The faults of the study as a whole."""
+        return (
+            *self._notes,
+            *self.plan.warnings,
+            *acquisition_differences(self.recordings),
+            *imbalances(self.recordings, self.plan),
+            *self._orphans,
+        )
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = _ANALYSES[name](self)
+        return self._tables[name]
+
+    @cached_property
+    def analysed(self) -> tuple[Array, Array]:
+        """The features that enter the statistics, and their pseudo-values."""
+        return analysed_features(self.recordings)
+
+    @cached_property
+    def waves(self) -> dict[str, list[Wave]]:
+        """The averages that enter the statistics, by site."""
+        return site_waves(self.recordings, self.plan.lrp, self.settings)
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """The long table of outcomes."""
+        return outcome_table(
+            self.recordings, self.analysed, self["measures"], self.plan
+        )
+
+    @cached_property
+    def group_tables(self) -> GroupTables:
+        """The effects of group, their overall tests and their residuals."""
+        return group_tables(self.outcomes, self.plan)
+
+
+_ANALYSES: dict[str, Callable[[Analysis], pd.DataFrame]] = {
+    "features": lambda a: feature_table(
+        a.recordings, a.analysed[0], a.settings["labels"]["method"]
+    ),
+    "measures": lambda a: measure_table(
+        a.recordings, a.split_half, a.plan.lrp, a.settings
+    ),
+    "runs": lambda a: run_table(a.recordings),
+    "flow": lambda a: flow_table(a.recordings, a.plan),
+    "reviewer_agreement": lambda a: reviewer_table(a.recordings, a.reviews),
+    "onsets": lambda a: onset_table(a.waves, a.plan, a.settings, a.progress),
+    "comparisons": lambda a: comparison_table(a.outcomes, a.plan),
+    "changes": lambda a: change_table(a.outcomes, a.plan),
+    "reliability": lambda a: reliability_table(a.outcomes, a.plan),
+    "measure_reliability": lambda a: measure_reliability_table(a.outcomes, a.plan),
+    "manual_agreement": lambda a: manual_agreement_table(a.outcomes),
+    "planning": lambda a: planning_table(a.outcomes, a.plan),
+    "means": lambda a: mean_table(a.outcomes, a.plan),
+    "correlations": lambda a: correlation_table(a.outcomes, a.plan),
+    "effects": lambda a: a.group_tables.effects,
+    "overall": lambda a: a.group_tables.overall,
+    "residuals": lambda a: a.group_tables.residuals,
+}
+
+
+def _errors(item: Recording) -> list[str]:
+    found = [
+        f"{item.key}: {run['file'] or 'no file'}: {run['error']}"
+        for run in item.runs
+        if run["error"]
+    ]
+    if item.error and len(found) < len(item.runs):
+        found.append(f"{item.key}: {item.error}")
+    return found + [f"{item.key}: {item.kept}"] * bool(item.kept)
+
+
+def _orphans(recordings: Sequence[Recording], folder: Path) -> list[str]:
+    """Warn of manual labels that belong to no recording."""
+    known = {labels_path(folder / item.key.fit_path) for item in recordings}
+    found = folder.glob("sub-*/**/*_manual.tsv")
+    names = sorted(path.name for path in found if path not in known)
+    text = f"The manual labels {listing(names, 4)} belong to no recording here."
+    return [f"{text} They are kept, but not used."] if names else []

@@ -1,0 +1,204 @@
+"""Each labelled recording, and whether and how it enters the statistics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mne_mrcp._utils import Array, spell
+from mne_mrcp.labeling import ManualLabels, MRCPFit, read_manual_labels
+from mne_mrcp.labeling._internal import (
+    FEATURES,
+    NO_WAVE,
+    advice_for,
+    display_unit,
+    is_moved,
+    is_stale,
+    label_of,
+    labels_path,
+    manual_features,
+    measured_in_all,
+)
+from mne_mrcp.stats._internal import TIMES, Label, exact_label, pseudo_values
+from mne_mrcp.study._flags import ALL_FLAGS, SHAPE_FLAGS
+from mne_mrcp.study._schema import SPELLING
+from mne_mrcp.study._settings import StudySettings
+from mne_mrcp.study.design._profiles import Profile
+from mne_mrcp.study.design._recordings import Key
+from mne_mrcp.study.processing._measures import Measured
+from mne_mrcp.study.processing._trials import RunFacts
+
+UNITS = {name: display_unit(name, "V")[0] for name in FEATURES}
+FACTORS = np.array([display_unit(name, "V")[1] for name in FEATURES])
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The pooled runs of one participant, session and condition.
+
+    Features are arrays of 8 in the units of tables, with NaN where there are none.
+    """
+
+    key: Key
+    runs: list[RunFacts]
+    fit: MRCPFit | None
+    error: str
+    flags: tuple[str, ...]
+    labels: ManualLabels | None
+    automatic: Array
+    manual: Array
+    used: str  # "automatic", "manual", "excluded" or "failed"
+    profile: Profile
+    measured: Measured
+    measured_in: bool  # whether its measures go into the statistics
+    kept: str  # why it is the result of an earlier run
+    vouched: bool = False  # whether a reviewer's acceptance overrides its flags
+
+    @property
+    def included(self) -> bool:
+        """Whether it goes into the statistics."""
+        return self.used in ("automatic", "manual")
+
+    @property
+    def sound(self) -> bool:
+        """Whether it is included with no flag and no error."""
+        return self.included and not (self.flags or self.error)
+
+    @property
+    def decided(self) -> bool:
+        """Whether a reviewer has accepted or rejected this very waveform."""
+        decision = self.labels.decision if self.labels else "undecided"
+        return decision != "undecided" and "stale_review" not in self.flags
+
+    @property
+    def advice(self) -> list[str]:
+        """What each flag means, and what to do about it."""
+        advice = advice_for(self.flags, ALL_FLAGS)
+        return [f"{flag}: {spell(text, SPELLING)}" for flag, text in advice.items()]
+
+    @property
+    def review_order(self) -> tuple[bool, bool, bool]:
+        """A sort key that puts failures first, then exclusions, then other flags."""
+        return self.used != "failed", self.included, self.sound
+
+    @property
+    def interval(self) -> float:
+        """The typical time from one movement to the next, in s."""
+        known = [run["interval"] for run in self.runs if "interval" in run]
+        return float(np.median(known)) if known else np.nan
+
+    @property
+    def is_reviewed(self) -> bool:
+        """Whether a reviewer answers for the landmarks."""
+        return self.used == "manual" or self.vouched
+
+    @property
+    def lacks_mrcp(self) -> bool:
+        """Whether no MRCP is seen, so that it is measured at the others' landmarks."""
+        return not (NO_WAVE.isdisjoint(self.flags) or self.is_reviewed)
+
+    @property
+    def trials_found(self) -> int:
+        """The number of movements in all its runs."""
+        return sum(run.get("trials_found", 0) for run in self.runs)
+
+    @property
+    def trials_kept(self) -> int:
+        """The number of trials in its average."""
+        return sum(run.get("trials_kept", 0) for run in self.runs)
+
+
+def assess(
+    entry: dict[str, Any],
+    fit: MRCPFit | None,
+    waves: dict[str, Array],
+    folder: Path,
+    settings: StudySettings,
+) -> Recording:
+    """Add the study's flags and the manual review to a fit, and decide on its use."""
+    key, runs, error = Key(*entry["key"]), entry["runs"], entry["error"]
+    cells = dict(entry["profile"].get("cells", []))
+    profile, kept = Profile(**entry["profile"] | {"cells": cells}), entry["kept"]
+    nothing = np.full(len(FEATURES), np.nan)
+    if fit is None:
+        blank = (None, error, (), None, nothing, nothing, "failed")
+        return Recording(key, runs, *blank, profile, Measured(), False, kept)
+    automatic = np.array([getattr(fit, name) for name in FEATURES]) * FACTORS
+    labels, manual = None, nothing
+    if (path := labels_path(folder / key.fit_path)).exists():
+        try:
+            labels = read_manual_labels(path)
+            if labels.decision == "undecided" and not is_moved(labels, fit):
+                labels = None
+            elif labels.decision != "rejected":
+                manual = manual_features(labels, fit) * FACTORS
+        except (ValueError, OSError) as problem:
+            where = path.relative_to(folder).as_posix()
+            labels, error = None, str(problem).replace(str(path), where)
+
+    sound = [run for run in runs if not run["error"]]
+    holds = {
+        "center_interpolated": any(run["center_bad"] for run in sound),
+        "few_trials": fit.n_trials < settings["epochs"]["min_trials"],
+        "run_failed": len(sound) < len(runs),
+        "stale_review": labels is not None and is_stale(labels, fit),
+    }
+    flags = (*fit.flags, *(flag for flag, true in holds.items() if true))
+    banned = settings["statistics"]["exclude_flags"]
+    barred = {flag for flag in flags if flag in banned or "all" in banned}
+    used, only_shape = "excluded" if barred else "automatic", barred <= SHAPE_FLAGS
+    vouched = False
+    if settings["statistics"]["labels"] == "reviewed":
+        if error or (labels is not None and labels.decision == "rejected"):
+            used, only_shape = "excluded", False
+        elif labels is not None:
+            vouched = labels.decision == "accepted" and not holds["stale_review"]
+            if vouched or not barred:
+                used = "manual" if is_moved(labels, fit) else "automatic"
+    return Recording(
+        *(key, runs, fit, error, flags, labels, automatic, manual, used, profile),
+        measured=Measured(entry["measures"], entry["maps"], waves),
+        measured_in=used != "excluded" or only_shape,
+        kept=kept,
+        vouched=vouched,
+    )
+
+
+def analysed_features(recordings: Sequence[Recording]) -> tuple[Array, Array]:
+    """Give the features that enter the statistics, and those for tests of their means.
+
+    Each is (n_recordings, 8), with NaN for what is left out. For Bayesian labels the
+    second are the hierarchical model's pseudo-values, and otherwise the same.
+    """
+    values = np.full((len(recordings), len(FEATURES)), np.nan)
+    fits = {i: r.fit for i, r in enumerate(recordings) if r.included and r.fit}
+    if not fits:
+        return values, values
+    values[list(fits)] = measured_in_all(list(fits.values()))
+    participants: dict[str, int] = {}
+    cells: dict[tuple[str, ...], int] = {}
+    labels = {}
+    is_bayesian = all(fit.method == "bayes" for fit in fits.values())
+    for index, fit in fits.items():
+        item = recordings[index]
+        if item.is_reviewed:
+            values[index] = item.manual if item.used == "manual" else item.automatic
+        if is_bayesian:
+            row = participants.setdefault(item.key.participant, len(participants))
+            column = cells.setdefault((item.profile.group, *item.key[1:]), len(cells))
+            labels[row, column] = _label(item, fit, values[index])
+        if item.lacks_mrcp:
+            values[index, : len(TIMES)] = np.nan
+    modelled = values.copy()
+    if is_bayesian:
+        modelled[list(fits)] = pseudo_values(labels)[tuple(np.transpose(list(labels)))]
+    return values, modelled
+
+
+def _label(item: Recording, fit: MRCPFit, features: Array) -> Label:
+    if item.used == "manual":
+        return exact_label(features)
+    label = label_of(fit, features)
+    return label._replace(doubts=(0.0,) * len(TIMES)) if item.vouched else label

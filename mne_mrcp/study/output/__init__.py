@@ -1,0 +1,1 @@
+"""The output folder: its index, tables, report, figures and text."""

@@ -1,0 +1,159 @@
+"""Write a study's output folder, which is a BIDS derivative."""
+
+import platform
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mne_mrcp._report import render
+from mne_mrcp.io._internal import (
+    atomic_write,
+    read_json,
+    write_json,
+    write_table,
+    write_text,
+)
+from mne_mrcp.labeling import MRCPFit, read_mrcp_fit
+from mne_mrcp.labeling._internal import FEATURES
+from mne_mrcp.study._flags import ALL_FLAGS
+from mne_mrcp.study._settings import StudySettings, as_toml, load_settings
+from mne_mrcp.study.analyses._analysis import Analysis
+from mne_mrcp.study.analyses._columns import COLUMNS
+from mne_mrcp.study.output._index import AVERAGES, INDEX
+from mne_mrcp.study.processing import _cache
+
+CACHE = ".cache"
+_SETTINGS = "code/settings.toml"
+# Version 1 reserved these names. A file with that of a later table may be the user's.
+_RESERVED = ("features", "runs", "reliability", "comparisons", "manual_agreement")
+_EVEN_IF_EMPTY = (*_RESERVED, "measures", "flow")
+_LISTED = "From the list of files, or BIDS's participants.tsv and sessions.tsv."
+_DESCRIPTION = "dataset_description.json"
+_OWN = [f"{table}.{kind}" for table in COLUMNS for kind in ("tsv", "json")]
+_OWN += ["report.html", INDEX, AVERAGES]
+#: Every file that a run writes, but for those of the recordings.
+NAMES = (*_OWN, _DESCRIPTION, "README", ".bidsignore", _SETTINGS, "code/versions.json")
+
+
+def is_raw_bids(folder: Path) -> bool:
+    """Tell whether a folder is a BIDS data set that is no derivative."""
+    try:
+        content = read_json(folder / _DESCRIPTION, max_bytes=10_000_000)
+    except (ValueError, OSError):
+        return False
+    return isinstance(content, dict) and content.get("DatasetType") != "derivative"
+
+
+def write_fit(path: Path, fit: MRCPFit, png: bytes) -> None:
+    """Write a fit and its figure, unless they are there already."""
+    try:
+        same = read_mrcp_fit(path) == fit
+    except (ValueError, OSError):
+        same = False
+    if not same:
+        fit.save(path, overwrite=True)
+    image = path.with_suffix(".png")
+    if not image.is_file() or image.read_bytes() != png:
+        with atomic_write(image, overwrite=True) as partial:
+            partial.write_bytes(png)
+
+
+def write_provenance(
+    folder: Path, settings: StudySettings, versions: dict[str, str]
+) -> None:
+    """Write what describes the derivative: its origin, settings and versions."""
+    description = {
+        "Name": "MRCP features",
+        "BIDSVersion": "1.9.0",
+        "DatasetType": "derivative",
+    }
+    with suppress(ValueError, TypeError, OSError):  # keep the user's additions
+        description |= read_json(folder / _DESCRIPTION, max_bytes=10_000_000)
+    maker = {"GeneratedBy": [{"Name": "mne-mrcp", "Version": versions["mne-mrcp"]}]}
+    write_json(folder / _DESCRIPTION, description | maker, overwrite=True)
+    ignored = [
+        *_OWN,
+        "*_fit.json",
+        "*_fit.png",
+        "*_fit_manual.tsv",
+        "*_fit_reviewer-*.tsv",
+    ]
+    write_text(folder / ".bidsignore", "\n".join(ignored) + "\n", overwrite=True)
+    if not (folder / "README").exists():
+        write_text(folder / "README", render("study/folder_readme.txt"), overwrite=True)
+    everything = {"python": platform.python_version()} | versions
+    write_json(folder / "code" / "versions.json", everything, overwrite=True)
+    try:  # The user may have run this very file, with comments of their own.
+        same = load_settings(folder / _SETTINGS) == settings
+    except (ValueError, OSError):
+        same = False
+    if not same:
+        write_text(folder / _SETTINGS, as_toml(settings), overwrite=True)
+
+
+def tables_to_write(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    """Give the tables that apply to a study."""
+    names = (name for name in COLUMNS if name in _EVEN_IF_EMPTY or len(analysis[name]))
+    return {name: analysis[name] for name in names}
+
+
+def write_tables(analysis: Analysis, *, overwrite: bool = False) -> None:
+    """Write the tables with their sidecars."""
+    for name, table in tables_to_write(analysis).items():
+        if not overwrite and _is_foreign(analysis.path, name):
+            raise FileExistsError(
+                f"The study would replace {analysis.path / name}.tsv, which it did not "
+                "write. Rename or move that file."
+            )
+        sidecar: dict[str, Any] = {
+            column: {"Description": COLUMNS[name].get(column, _LISTED)}
+            for column in table
+        }
+        if "feature" in COLUMNS[name] and {*table["feature"]} <= {*FEATURES}:
+            sidecar["feature"]["Levels"] = FEATURES
+        if name == "features":
+            sidecar["flags"] |= {"Levels": ALL_FLAGS, "Delimiter": ","}
+            level = 100 * analysis.settings["labels"]["confidence"]
+            for end in ("ci_low", "ci_high"):
+                sidecar[end]["Description"] += f" Its level is {level:g} %."
+        write_table(analysis.path / f"{name}.tsv", table, overwrite=True)
+        write_json(analysis.path / f"{name}.json", sidecar, overwrite=True)
+
+
+def _is_foreign(folder: Path, name: str) -> bool:
+    """Tell a user's table, which an earlier version left room for, from one of ours."""
+    path = folder / f"{name}.tsv"
+    if name in _RESERVED or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return not file.read(1000).startswith("\t".join([*COLUMNS[name]][:6]).encode())
+
+
+def remove_unused_tables(analysis: Analysis) -> None:
+    """Remove our tables that no longer apply, lest they pass for today's."""
+    for name in COLUMNS.keys() - tables_to_write(analysis).keys():
+        if (analysis.path / f"{name}.tsv").is_file() and not _is_foreign(
+            analysis.path, name
+        ):
+            for kind in ("tsv", "json"):
+                (analysis.path / f"{name}.{kind}").unlink(missing_ok=True)
+
+
+def remove_leftovers(
+    folder: Path, stale_fits: Iterable[Path], keys: set[str], started: float
+) -> None:
+    """Remove our fits and cache entries that are out of use, and half-written files."""
+    for path in stale_fits:
+        for suffix in (".json", ".png"):
+            (folder / path).with_suffix(suffix).unlink(missing_ok=True)
+    _cache.prune(folder / CACHE, keys)
+    for where in ("", "code/", f"{CACHE}/", "sub-*/**/"):
+        for path in folder.glob(f"{where}.partial-*"):
+            try:
+                if path.stat().st_mtime < started:
+                    path.unlink()
+            except FileNotFoundError:  # an open review has just finished writing it
+                continue
