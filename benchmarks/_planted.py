@@ -9,8 +9,8 @@ from _common import data_dir
 from _wide_cases import draw_truth
 
 from mne_mrcp._utils import zero_phase
-from mne_mrcp.preprocessing._laplacian import laplacian_weights
-from mne_mrcp.preprocessing._positions import standard_montage
+from mne_mrcp.preprocessing.channels._laplacian import laplacian_weights
+from mne_mrcp.preprocessing.channels._positions import standard_montage
 
 SFREQ = 160.0
 TIMES = np.arange(-480, 481) / SFREQ

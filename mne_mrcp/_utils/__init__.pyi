@@ -17,6 +17,8 @@ from ._channels import without_strangers as without_strangers
 from ._checks import MAX_EEG_SWING as MAX_EEG_SWING
 from ._checks import MIN_EEG_SWING as MIN_EEG_SWING
 from ._checks import Array as Array
+from ._checks import Data as Data
+from ._checks import Picks as Picks
 from ._checks import check_finite as check_finite
 from ._checks import check_integer as check_integer
 from ._checks import check_interval as check_interval
@@ -25,6 +27,7 @@ from ._checks import check_number as check_number
 from ._checks import check_option as check_option
 from ._checks import check_type as check_type
 from ._checks import check_volts as check_volts
+from ._checks import load_trials as load_trials
 from ._filter import check_band as check_band
 from ._filter import zero_phase as zero_phase
 from ._frozen import FrozenMapping as FrozenMapping

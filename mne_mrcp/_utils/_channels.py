@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
+import mne
 import numpy as np
 
 from mne_mrcp._utils._messages import listing, option, warn
@@ -168,7 +169,7 @@ def _type_of_word(name: str) -> str | None:
     return None
 
 
-def channel_types(info: Any) -> list[str]:
+def channel_types(info: mne.Info) -> list[str]:
     """Give each channel's type, trusting a telling name over the type on record.
 
     Formats such as EDF call every channel EEG. A BrainVision file with no positions
@@ -193,7 +194,7 @@ def _types(ch_names: tuple[str, ...], stated: tuple[str, ...]) -> tuple[str, ...
 
 
 def channels_of_type(
-    info: Any, types: Sequence[str] = DATA_TYPES, *, with_bads: bool = False
+    info: mne.Info, types: Sequence[str] = DATA_TYPES, *, with_bads: bool = False
 ) -> list[int]:
     """Give the indices of the good channels of some types."""
     return [
@@ -208,14 +209,14 @@ def has_position(channel: dict[str, Any]) -> bool:
     return bool(np.linalg.norm(channel["loc"][:3]) > 0)  # false for NaN
 
 
-def strangers(info: Any) -> list[str]:
+def strangers(info: mne.Info) -> list[str]:
     """Give the EEG channels that have neither a position nor a name like the cap's."""
     eeg = [info["chs"][i] for i in channels_of_type(info, ["eeg"], with_bads=True)]
     odd = _outsiders(tuple(ch["ch_name"] for ch in eeg))
     return [c["ch_name"] for c in eeg if c["ch_name"] in odd and not has_position(c)]
 
 
-def without_strangers(info: Any, picks: Sequence[int]) -> list[int]:
+def without_strangers(info: mne.Info, picks: Sequence[int]) -> list[int]:
     """Leave the strangers out of a default choice of channels, and name them."""
     odd = strangers(info)
     if names := [info["ch_names"][i] for i in picks if info["ch_names"][i] in odd]:
@@ -229,7 +230,7 @@ def without_strangers(info: Any, picks: Sequence[int]) -> list[int]:
     return [i for i in picks if info["ch_names"][i] not in names]
 
 
-def pick_channels(info: Any, picks: Any) -> list[int]:
+def pick_channels(info: mne.Info, picks: Any) -> list[int]:
     """Turn names, indices or one channel type into indices."""
     ch_names = info["ch_names"]
     if isinstance(picks, str) and picks not in ch_names:

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
+import mne
 import numpy as np
 from numpy.typing import NDArray
 
 from mne_mrcp._utils._messages import Message, OptionError, listing, warn
 
 Array = NDArray[Any]
+Data: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
+#: Names, indices or one channel type.
+Picks: TypeAlias = str | int | Sequence[str | int] | Array | None
 
 # V, peak to peak. The least is a tenth of the smallest average, and over mV taken as V.
 MIN_EEG_SWING, MAX_EEG_SWING = 5e-8, 5e-3
@@ -102,17 +106,27 @@ def check_finite(data: Array, ch_names: Sequence[str], times: Array) -> None:
         )
 
 
-def check_volts(swing: float, what: str) -> bool:
-    """Warn of EEG whose peak-to-peak swing is implausible in volts. True if sound."""
-    if swing > MAX_EEG_SWING:
+def check_volts(ptp: float, what: str) -> bool:
+    """Warn of a peak-to-peak amplitude that no EEG has in volts. True if sound."""
+    if ptp > MAX_EEG_SWING:
         warn(
-            f"{what} swings by {swing:.3g} V, far more than EEG does. It is probably "
-            "in microvolts (µV) or millivolts stored as volts: if in µV, multiply "
-            "the data by 1e-6."
+            f"{what} spans {ptp:.3g} V peak to peak, far more than EEG does. It is "
+            "probably in microvolts (µV) or millivolts stored as volts: if in µV, "
+            "multiply the data by 1e-6."
         )
-    elif 0 < swing < MIN_EEG_SWING:
+    elif 0 < ptp < MIN_EEG_SWING:
         warn(
-            f"{what} swings by {swing:.3g} V, far less than EEG does. Its unit was "
-            "probably converted to volts twice: if so, multiply the data by 1e6."
+            f"{what} spans {ptp:.3g} V peak to peak, far less than EEG does. Its unit "
+            "was probably converted to volts twice: if so, multiply the data by 1e6."
         )
-    return bool(swing == 0 or MIN_EEG_SWING <= swing <= MAX_EEG_SWING)
+    return bool(ptp == 0 or MIN_EEG_SWING <= ptp <= MAX_EEG_SWING)
+
+
+def load_trials(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Give loaded Epochs that have trials. Lazy ones are copied, and so stay lazy."""
+    if not epochs.preload:
+        with mne.use_log_level("error"):
+            epochs = epochs.copy().load_data()
+    if len(epochs) == 0:
+        raise ValueError("These Epochs have no trials left. See epochs.drop_log.")
+    return epochs

@@ -28,7 +28,7 @@ def check_times(times: Array, duration: float) -> None:
         )
 
 
-def times_to_events(raw: Any, times: Array, codes: Any = 1) -> Array:
+def times_to_events(raw: mne.io.BaseRaw, times: Array, codes: Any = 1) -> Array:
     """Make an MNE events array, and report events that fall on one sample."""
     samples = np.round(np.asarray(times, float) * raw.info["sfreq"]).astype(np.int64)
     events = np.zeros((samples.size, 3), dtype=np.int64)
@@ -44,7 +44,9 @@ def times_to_events(raw: Any, times: Array, codes: Any = 1) -> Array:
     return events
 
 
-def make_annotations(raw: Any, times: Any, durations: Any, descriptions: Any) -> Any:
+def make_annotations(
+    raw: mne.io.BaseRaw, times: Any, durations: Any, descriptions: Any
+) -> mne.Annotations:
     """Make Annotations that ``raw.set_annotations`` puts at ``times``."""
     meas_date = raw.info["meas_date"]
     # Without a date, set_annotations itself adds the time of the first sample.
@@ -81,7 +83,7 @@ _SLACK = 0.1  # s: more than the rounding of an onset to a sample at any usable 
 _FASTEST = 0.25  # s: nobody makes separate movements faster, so these are row numbers
 
 
-def trial_timing(epochs: Any) -> tuple[Array | None, Array | None]:
+def trial_timing(epochs: mne.BaseEpochs) -> tuple[Array | None, Array | None]:
     """Give each trial's onset, and the time since the movement before it, in s.
 
     The onsets have any origin. An unknown interval is NaN, and with no real times
@@ -126,7 +128,7 @@ def _from_metadata(table: Any) -> tuple[Array, Array] | None:
     return (onsets, intervals) if agree.any() else None
 
 
-def rate_of_events(epochs: Any) -> float:
+def rate_of_events(epochs: mne.BaseEpochs) -> float:
     """Give the rate that the events count in, which resampling leaves as it was.
 
     MNE shows it only in where an annotation falls within an epoch.

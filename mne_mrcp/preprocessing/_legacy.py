@@ -4,12 +4,15 @@
 from dataclasses import field, make_dataclass
 from typing import Any
 
+from mne_mrcp._utils import Data
 from mne_mrcp.preprocessing import _options as new
-from mne_mrcp.preprocessing._cap import renamed
-from mne_mrcp.preprocessing._derive import labelled_channel as _labelled
 from mne_mrcp.preprocessing._movements import second_recordings
 from mne_mrcp.preprocessing._pipeline import run_pipeline
+from mne_mrcp.preprocessing.channels._mixing import LinearMixing
+from mne_mrcp.preprocessing.channels._montage import renamed
+from mne_mrcp.preprocessing.spatial._denoise import labelled_channel as _labelled
 
+Mix = LinearMixing
 PRESETS = ("rashid2019",)
 
 
@@ -64,11 +67,11 @@ def _new(old: Any) -> Any:
     )
 
 
-def follow_recipe(inst: Any, recipe: Any, record: Any) -> Any:
+def follow_recipe(inst: Data, recipe: Any, record: Any) -> Any:
     return run_pipeline(inst, _new(recipe), record)
 
 
-def labelled_channel(inst: Any, record: Any, recipe: Any) -> Any:
+def labelled_channel(inst: Data, record: Any, recipe: Any) -> Any:
     return _labelled(inst, record, _new(recipe))
 
 

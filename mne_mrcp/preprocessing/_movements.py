@@ -21,9 +21,13 @@ from mne_mrcp._utils import (
 )
 from mne_mrcp.io import read_onsets
 from mne_mrcp.io._internal import breaks, find_bids_emg, read_second
-from mne_mrcp.preprocessing._cap import renamed
-from mne_mrcp.preprocessing._emg import detect_emg
-from mne_mrcp.preprocessing._events import (
+from mne_mrcp.preprocessing._options import MontageOptions, TrialRecipe
+from mne_mrcp.preprocessing._record import RunRecord
+from mne_mrcp.preprocessing.channels._gaps import Gaps
+from mne_mrcp.preprocessing.channels._montage import renamed
+from mne_mrcp.preprocessing.onsets._emg import detect_emg
+from mne_mrcp.preprocessing.onsets._events import (
+    SAME_MOVEMENT,
     annotation_durations,
     available_events,
     descriptions,
@@ -32,12 +36,8 @@ from mne_mrcp.preprocessing._events import (
     named_times,
     without_bounces,
 )
-from mne_mrcp.preprocessing._gaps import Gaps
-from mne_mrcp.preprocessing._options import MontageOptions, TrialRecipe
-from mne_mrcp.preprocessing._overlap import SAME_MOVEMENT
-from mne_mrcp.preprocessing._record import RunRecord
-from mne_mrcp.preprocessing._sensors import detect_sensor
-from mne_mrcp.preprocessing._sync import Alignment, align, sync_names
+from mne_mrcp.preprocessing.onsets._sensors import detect_sensor
+from mne_mrcp.preprocessing.sync._alignment import Alignment, align, sync_names
 
 #: The name of the movements that a signal or a table gives, as MNE names code 1.
 _UNNAMED = "1"
@@ -82,7 +82,7 @@ class Movements:
         )
 
     def among(
-        self, raw: Any, names: Sequence[str], codes: Array, other_code: int
+        self, raw: mne.io.BaseRaw, names: Sequence[str], codes: Array, other_code: int
     ) -> tuple["Movements", Array]:
         """Add the further movements that some markers give, under one code."""
         others = np.concatenate([named_times(raw, name) for name in names])
@@ -101,7 +101,7 @@ class Movements:
         )
         return found, joined(codes, other_code)
 
-    def intervals(self, raw: Any) -> Array:
+    def intervals(self, raw: mne.io.BaseRaw) -> Array:
         """Give the time since the movement before, or NaN if one may be missing."""
         intervals, sfreq = np.diff(self.times, prepend=np.nan), raw.info["sfreq"]
         earlier = self.times - intervals
@@ -113,7 +113,9 @@ class Movements:
         return intervals
 
 
-def find_movements(raws: Sequence[Any], recipe: TrialRecipe) -> list[Movements]:
+def find_movements(
+    raws: Sequence[mne.io.BaseRaw], recipe: TrialRecipe
+) -> list[Movements]:
     """Give the movements of each run, on that run's clock."""
     seconds = second_recordings(raws, recipe)
     carriers = [
@@ -143,7 +145,7 @@ def find_movements(raws: Sequence[Any], recipe: TrialRecipe) -> list[Movements]:
 
 
 def second_recordings(
-    raws: Sequence[Any], recipe: TrialRecipe
+    raws: Sequence[mne.io.BaseRaw], recipe: TrialRecipe
 ) -> list[tuple[Any, float | None]]:
     """Give each run's second file, or None, and its offset if that is known."""
     offsets = _one_each("offset", recipe.offset, raws)
@@ -160,7 +162,7 @@ def second_recordings(
     return found
 
 
-def _bids_emg(raw: Any, recipe: TrialRecipe) -> tuple[Path | None, Any]:
+def _bids_emg(raw: mne.io.BaseRaw, recipe: TrialRecipe) -> tuple[Path | None, Any]:
     """Look in the data set's ``emg`` folder for a signal that the EEG's file lacks."""
     wanted, names = recipe.emg or recipe.sensor, renamed(raw.ch_names, recipe)
     if recipe.source in ("events", "table") or len(raw.filenames) != 1:
@@ -175,7 +177,7 @@ def _bids_emg(raw: Any, recipe: TrialRecipe) -> tuple[Path | None, Any]:
     return found[0], None if found[1] is None else found[1] - raw.first_time
 
 
-def _one_each(name: str, value: Any, raws: Sequence[Any]) -> list[Any]:
+def _one_each(name: str, value: Any, raws: Sequence[mne.io.BaseRaw]) -> list[Any]:
     if value is None:
         return [None] * len(raws)
     values = list(value) if isinstance(value, list | tuple) else [value]
@@ -202,7 +204,7 @@ def _stored_sync(raw: mne.io.BaseRaw, recipe: TrialRecipe) -> Any:
     return own if index is None else raw.ch_names[index], other
 
 
-def _from_markers(raws: Sequence[Any], events: Any) -> list[Movements]:
+def _from_markers(raws: Sequence[mne.io.BaseRaw], events: Any) -> list[Movements]:
     names = tuple(descriptions(events) or ())
     return [
         Movements(
@@ -214,7 +216,7 @@ def _from_markers(raws: Sequence[Any], events: Any) -> list[Movements]:
     ]
 
 
-def _from_table(raw: Any, path: Any, recipe: TrialRecipe) -> Movements:
+def _from_table(raw: mne.io.BaseRaw, path: Any, recipe: TrialRecipe) -> Movements:
     events = read_onsets(
         path, raw, trial_type=recipe.events, time_unit=recipe.time_unit
     )
@@ -223,7 +225,9 @@ def _from_table(raw: Any, path: Any, recipe: TrialRecipe) -> Movements:
     return Movements(times, labels, np.full(times.size, np.nan), "table", ())
 
 
-def _from_signal(raw: Any, recipe: TrialRecipe, montage: MontageOptions) -> Movements:
+def _from_signal(
+    raw: mne.io.BaseRaw, recipe: TrialRecipe, montage: MontageOptions
+) -> Movements:
     names = renamed(raw.ch_names, montage)
     if recipe.has_source:
         picks = match_channels(_split(recipe.emg or recipe.sensor, names), names)
@@ -263,7 +267,9 @@ def _split(wanted: Sequence[str], ch_names: Sequence[str]) -> list[str]:
     return [name.strip() for name in wanted[0].split(",")]
 
 
-def _on_clock_of(raw: Any, found: Movements, alignment: Alignment) -> Movements:
+def _on_clock_of(
+    raw: mne.io.BaseRaw, found: Movements, alignment: Alignment
+) -> Movements:
     sfreq, times = raw.info["sfreq"], alignment.to_first(found.times)
     inside = (times >= 0) & (times <= raw.n_times / sfreq)
     if not inside.any():
@@ -291,11 +297,11 @@ def _on_clock_of(raw: Any, found: Movements, alignment: Alignment) -> Movements:
     )
 
 
-def say_where(raw: Any, reason: str = "") -> OptionError:
+def say_where(raw: mne.io.BaseRaw, reason: str = "") -> OptionError:
     """Make the error for a recording whose source of movements is not known."""
     return OptionError(
         f"{reason}Say where the movements are, with {option('emg')} CHANNEL, "
         f"{option('sensor')} CHANNEL, {option('events')} NAME or {option('onsets')} "
-        f"TABLE. Channels: {listing(raw.ch_names, 24)}. Annotations: "
+        f"TABLE. ChannelState: {listing(raw.ch_names, 24)}. Annotations: "
         f"{available_events([raw])}."
     )

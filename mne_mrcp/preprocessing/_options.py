@@ -26,7 +26,7 @@ from mne_mrcp._utils import (
     field,
     option,
 )
-from mne_mrcp.preprocessing._events import descriptions
+from mne_mrcp.preprocessing.onsets._events import descriptions
 
 SensorKind = Literal["auto", "force", "angle", "acceleration", "button", "envelope"]
 Ring = Literal["auto", "small", "large"]

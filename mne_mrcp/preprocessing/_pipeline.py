@@ -15,6 +15,7 @@ import numpy as np
 
 from mne_mrcp._utils import (
     Array,
+    Data,
     Eyes,
     Step,
     eyes_of,
@@ -25,37 +26,46 @@ from mne_mrcp._utils import (
     trial_timing,
 )
 from mne_mrcp.io._internal import breaks, good_spans, vetted
-from mne_mrcp.preprocessing import _continuous, _segmented
-from mne_mrcp.preprocessing._bad_channels import flat_or_noisy, not_eeg, sample_windows
-from mne_mrcp.preprocessing._blinks import blink_channels, remove_blinks
-from mne_mrcp.preprocessing._cleaning import Channels
-from mne_mrcp.preprocessing._continuous import Run
-from mne_mrcp.preprocessing._cutting import (
+from mne_mrcp.preprocessing._movements import Movements, find_movements
+from mne_mrcp.preprocessing._options import TrialRecipe, Use
+from mne_mrcp.preprocessing._preset import with_preset
+from mne_mrcp.preprocessing._record import (
+    OUTLIER,
+    TOO_SOON,
+    RunRecord,
+    TrialRecord,
+    count_found,
+    drop_reasons,
+)
+from mne_mrcp.preprocessing.channels._bad_channels import (
+    flat_or_noisy,
+    not_eeg,
+    sample_windows,
+)
+from mne_mrcp.preprocessing.channels._gaps import flat_gaps, scan_for_nan
+from mne_mrcp.preprocessing.channels._ica import blink_channels, remove_blinks
+from mne_mrcp.preprocessing.channels._state import ChannelState, RejectionChannels
+from mne_mrcp.preprocessing.epochs import _continuous, _segmented
+from mne_mrcp.preprocessing.epochs._continuous import Run
+from mne_mrcp.preprocessing.epochs._cutting import (
     Baseline,
     Epoching,
     RunToCut,
     apply_baseline,
     check_baseline,
     deconvolve,
+    resampled,
 )
-from mne_mrcp.preprocessing._drops import OUTLIER, TOO_SOON, count_found, drop_reasons
-from mne_mrcp.preprocessing._events import as_raws
-from mne_mrcp.preprocessing._gaps import flat_gaps, scan_for_nan
-from mne_mrcp.preprocessing._movements import Movements, find_movements
-from mne_mrcp.preprocessing._ocular import ocular_channels, remove_eyes
-from mne_mrcp.preprocessing._options import TrialRecipe, Use
-from mne_mrcp.preprocessing._overlap import InseparableError, is_crowded
-from mne_mrcp.preprocessing._preset import with_preset
-from mne_mrcp.preprocessing._rebuild import resampled
-from mne_mrcp.preprocessing._record import RunRecord, TrialRecord
-from mne_mrcp.preprocessing._rejection import (
-    Judges,
+from mne_mrcp.preprocessing.epochs._ocular import ocular_channels, remove_eyes
+from mne_mrcp.preprocessing.epochs._overlap import CollinearityError, is_crowded
+from mne_mrcp.preprocessing.epochs._rejection import (
     check_count,
     check_unit,
     drop_over_limit,
     dropout,
     outlying_epochs,
 )
+from mne_mrcp.preprocessing.onsets._events import as_raws
 
 _SAMPLES_PER_CYCLE = 4  # of the low-pass, below which downsampling would alias
 
@@ -80,13 +90,13 @@ class _State:
     runs: list[Run] = field(default_factory=list)
     out: Any = None  # Epochs, an Evoked, or a detector's Raws
     cut: list[RunToCut] = field(default_factory=list)
-    judges: Judges = field(default_factory=lambda: Judges(()))
+    judges: RejectionChannels = field(default_factory=lambda: RejectionChannels(()))
     baseline: Baseline = None
     rejected_at: float | None = None  # V: the typical amplitude, if a limit dropped any
 
 
 def run_pipeline(
-    inst: Any,
+    inst: Data,
     recipe: TrialRecipe,
     record: TrialRecord,
     movements: Sequence[Movements] | None = None,
@@ -135,7 +145,9 @@ def _arrange_channels(state: _State) -> None:
         state.record.runs.append(record)
         state.record.n_found += record.n_found
         types = {} if movements is None else movements.channel_types
-        state.runs.append(Run(Channels(inst, state.recipe, types, record), movements))
+        state.runs.append(
+            Run(ChannelState(inst, state.recipe, types, record), movements)
+        )
 
 
 def _find_bad_channels(state: _State) -> None:
@@ -217,7 +229,7 @@ def _filter_and_cut(state: _State) -> None:
 def _filter_and_crop(state: _State) -> None:
     channels, recipe = state.runs[0].channels, state.recipe
     state.out = out = _segmented.rebuild(channels)
-    state.judges = channels.judging(channels.info["bads"])
+    state.judges = channels.for_rejection(channels.info["bads"])
     state.record.h_freq = None if recipe.h_freq == "auto" else recipe.h_freq
     if recipe.baseline != "auto":
         state.baseline = check_baseline(recipe.baseline, out.tmin, out.tmax)
@@ -289,7 +301,7 @@ def _deconvolve(state: _State) -> None:
         try:
             deconvolve(state.out, state.cut, state.record.l_freq)
             state.record.overlap = "regress"
-        except InseparableError:  # unasked, it is left to the fit's flag
+        except CollinearityError:  # unasked, it is left to the fit's flag
             if overlap == "regress":
                 raise
 

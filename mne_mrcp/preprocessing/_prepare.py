@@ -5,12 +5,12 @@ from typing import Any
 
 import mne
 
-from mne_mrcp._utils import Verbose, documents, log_level
+from mne_mrcp._utils import Picks, Verbose, documents, log_level
 from mne_mrcp.io._internal import PathLike
-from mne_mrcp.preprocessing._events import as_raws
 from mne_mrcp.preprocessing._options import TrialRecipe
 from mne_mrcp.preprocessing._pipeline import run_pipeline
 from mne_mrcp.preprocessing._record import TrialRecord
+from mne_mrcp.preprocessing.onsets._events import as_raws
 
 Names = str | Sequence[str] | None
 
@@ -44,7 +44,7 @@ def prepare_trials(
     ica: bool = False,
     eog: str | None = None,
     invert: bool = False,
-    picks: Any = None,
+    picks: Picks = None,
     center: str | None = "auto",
     neighbors: Names = "auto",
     tmin: float | str = "auto",
@@ -110,7 +110,7 @@ def make_mrcp_epochs(
     raw: mne.io.BaseRaw | list[mne.io.BaseRaw],
     events: Any,
     *,
-    picks: Any = None,
+    picks: Picks = None,
     tmin: float = -3.0,
     tmax: float = 3.0,
     l_freq: float | None = 0.05,

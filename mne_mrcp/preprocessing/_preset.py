@@ -5,16 +5,16 @@ from typing import Any
 
 import mne
 
-from mne_mrcp._utils import OptionError, find_channel, is_auto
-from mne_mrcp.preprocessing._blinks import blink_channels
-from mne_mrcp.preprocessing._cap import arrange
+from mne_mrcp._utils import Data, OptionError, find_channel, is_auto
 from mne_mrcp.preprocessing._options import TrialRecipe
+from mne_mrcp.preprocessing.channels._ica import blink_channels
+from mne_mrcp.preprocessing.channels._montage import arrange
 
 _REJECT = 125e-6  # V, from peak to peak
 _RING = ("FC3", "FCz", "FC4", "C3", "C4", "CP3", "CPz", "CP4")
 
 
-def with_preset(recipe: TrialRecipe, inst: Any) -> TrialRecipe:
+def with_preset(recipe: TrialRecipe, inst: Data) -> TrialRecipe:
     """Put the paper's choices in place of our defaults, as far as the data allows."""
     if recipe.preset is None:
         return recipe

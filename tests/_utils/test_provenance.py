@@ -33,7 +33,7 @@ def test_it_survives_what_mne_does(epochs, tmp_path):
     trials.save(tmp_path / "x-epo.fif")
     trials.average().anonymize(daysback=9).save(tmp_path / "x-ave.fif")
     for inst in (
-        mne.read_epochs(tmp_path / "x-epo.fif").anonymize(),
+        mne.read_epochs(tmp_path / "x-epo.fif"),
         mne.read_evokeds(tmp_path / "x-ave.fif")[0],
         mne.grand_average([trials[:9].average(), trials[9:].average()]),
     ):

@@ -7,7 +7,7 @@ from mne_mrcp._utils._time import (
     times_to_events,
 )
 from mne_mrcp.io._breaks import good_spans
-from mne_mrcp.preprocessing._events import event_times
+from mne_mrcp.preprocessing.onsets._events import event_times
 
 
 def blank(seconds=30):

@@ -63,8 +63,10 @@ def test_a_file_need_not_be_loaded(raw, tmp_path, monkeypatch):
     raw.info["bads"] = ["C3"]
     raw.crop(2).save(tmp_path / "x_raw.fif", fmt="double")
     whole = prepare_trials(raw, "movement", reference="average")[0]
-    monkeypatch.setattr("mne_mrcp.preprocessing._mix._BLOCK", 3 * raw.n_times)
-    monkeypatch.setattr("mne_mrcp.preprocessing._mix._PIECE", 20_000)
+    monkeypatch.setattr(
+        "mne_mrcp.preprocessing.channels._mixing._BLOCK", 3 * raw.n_times
+    )
+    monkeypatch.setattr("mne_mrcp.preprocessing.channels._mixing._PIECE", 20_000)
     lazy = mne.io.read_raw(tmp_path / "x_raw.fif")
     same(prepare_trials(lazy, "movement", reference="average")[0], whole)
     assert not lazy.preload

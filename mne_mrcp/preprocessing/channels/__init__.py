@@ -1,0 +1,1 @@
+"""Names, positions, bad channels, the reference and the Laplacian."""

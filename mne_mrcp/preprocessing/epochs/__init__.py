@@ -1,0 +1,1 @@
+"""Cut, reject and correct the epochs."""

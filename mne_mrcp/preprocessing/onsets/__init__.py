@@ -1,0 +1,1 @@
+"""Movement onsets from markers, EMG and sensors."""

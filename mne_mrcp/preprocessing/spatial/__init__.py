@@ -1,0 +1,1 @@
+"""The learned spatial filter."""

@@ -1,0 +1,1 @@
+"""Put a second recorder on the clock of the EEG."""
