@@ -110,8 +110,10 @@ def provenance_of(info: mne.Info) -> Provenance:
     records = [_decode(e["creator"]) for e in info["proc_history"] if _is_ours(e)]
     records = records or [_migrate_prose(info["description"] or "")]
     states = [record.eyes for record in records if record.eyes]
+    pairs = [pair for record in records for pair in record.derivations.items()]
     return Provenance(
-        {name: own for record in records for name, own in record.derivations.items()},
+        # A source may still list a channel that it has dropped, with a shorter history.
+        dict(sorted(pairs, key=lambda pair: len(pair[1].steps))),
         max(states, key=list(Eyes).index, default=None),
         any(record.gaps_restored for record in records),
     )

@@ -302,6 +302,6 @@ def say_where(raw: mne.io.BaseRaw, reason: str = "") -> OptionError:
     return OptionError(
         f"{reason}Say where the movements are, with {option('emg')} CHANNEL, "
         f"{option('sensor')} CHANNEL, {option('events')} NAME or {option('onsets')} "
-        f"TABLE. ChannelState: {listing(raw.ch_names, 24)}. Annotations: "
+        f"TABLE. Channels: {listing(raw.ch_names, 24)}. Annotations: "
         f"{available_events([raw])}."
     )
