@@ -1,18 +1,22 @@
-"""Atomic writes, size limits and format versions."""
+"""Input files: their paths, size limits and text encodings."""
 
-import json
+import math
 import os
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
+from functools import lru_cache, wraps
 from pathlib import Path
-from typing import Any
+from typing import TextIO, TypeVar
 
-from mne_mrcp._utils import Message, check_type, option
+from mne_mrcp._utils import check_type
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+
+#: The first bytes of an .xlsx workbook, and of the older .xls.
+ZIP_MAGIC, _OLE_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# In order of preference: text that is valid UTF-8 is hardly ever anything else.
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
+_HEAD_BYTES = 1_000_000  # that tell the encoding of a long file
 
 
 def as_path(fname: PathLike) -> Path:
@@ -21,11 +25,25 @@ def as_path(fname: PathLike) -> Path:
     return Path(fname).expanduser()
 
 
+def input_path(fname: PathLike) -> Path:
+    """Give the path of an input, which must exist.
+
+    Every file that this subpackage reads passes through here, but for those that MNE
+    and mne-bids find by themselves, such as EEGLAB's ``.fdt`` file.
+    """
+    path = as_path(fname)
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}. Check the path.")
+    return path
+
+
 def check_readable(fname: PathLike, *, max_bytes: int) -> Path:
     """Give the path of a file that exists and is within its size limit."""
-    path = as_path(fname)
+    path = input_path(fname)
     if not path.is_file():
-        raise FileNotFoundError(f"There is no file {path}. Check the path.")
+        raise FileNotFoundError(
+            f"There is no file {path}, but a folder. Check the path."
+        )
     if path.stat().st_size > max_bytes:
         raise ValueError(
             f"{path} has {path.stat().st_size / 1e6:.0f} MB, over the limit of "
@@ -34,142 +52,60 @@ def check_readable(fname: PathLike, *, max_bytes: int) -> Path:
     return path
 
 
-def check_writable(fname: PathLike, *, overwrite: bool) -> Path:
-    """Give the path of a file that may be written. Call it before long work."""
-    path = as_path(fname)
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
-    if path.exists() and not overwrite:
-        raise FileExistsError(
-            Message(
-                f"{path} exists. Choose another name, or replace it with "
-                f"{option('overwrite=True')}."
-            )
+def cached_per_file(read: Callable[[Path], T]) -> Callable[[Path], T]:
+    """Cache what was read from a file, until the file changes."""
+    cached = lru_cache(64)(lambda path, _: read(path))
+
+    @wraps(read)
+    def read_cached(path: Path) -> T:
+        stat = input_path(path).stat()
+        return cached(
+            path, (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
         )
-    return path
+
+    return read_cached
 
 
-#: Inside ``all_or_none``: each file that is whole, and the name that it is to have.
-_staged: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("staged", default=None)
+def source_files(inst: object) -> list[Path]:
+    """Give the data files that a Raw was read from, or none if any is gone."""
+    names = getattr(inst, "filenames", ())
+    paths = [Path(name) for name in names if name is not None and Path(name).is_file()]
+    return paths if len(paths) == len(names) else []
 
 
-def _beside(path: Path) -> Path:
-    return path.with_name(f".partial-{uuid.uuid4().hex[:8]}{path.suffix}")
+def detect_encoding(content: bytes) -> str | None:
+    """Tell UTF-8, UTF-16 and Windows-1252 apart. Anything else gives None."""
+    from charset_normalizer import from_bytes
+
+    candidates = _ENCODINGS
+    if b"\0" in content[:2]:  # UTF-16 with no byte-order mark
+        candidates = ["utf_16_be" if content[0] == 0 else "utf_16_le"]
+    # The library ranks by how much a text looks like prose, which fails on short
+    # labels: it takes "×" in UTF-8 for Windows-1252. So the order here decides.
+    matches = from_bytes(content, cp_isolation=candidates, threshold=math.inf)
+    valid = [match.encoding for match in matches if "\0" not in str(match)]
+    encoding = next((name for name in candidates if name in valid), None)
+    return "utf_8_sig" if encoding == "utf_8" else encoding
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Say which file the system's error is about, and not which temporary one."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno is None:
-            raise
-        text = f"{error.strerror}: could not write {path}, so no output was replaced"
-        raise OSError(error.errno, text) from error
+def _text_encoding(content: bytes, path: Path) -> str:
+    if content.startswith((ZIP_MAGIC, _OLE_MAGIC)):
+        raise ValueError(f"{path} is a spreadsheet or an archive. Save it as CSV.")
+    if (encoding := detect_encoding(content)) is None:
+        raise ValueError(f"{path} is damaged, or is not text. Save it as UTF-8.")
+    return encoding
 
 
-@contextmanager
-def atomic_write(fname: PathLike, *, overwrite: bool) -> Iterator[Path]:
-    """Yield a path to write to, which becomes ``fname`` only once it is whole."""
-    path = check_writable(fname, overwrite=overwrite)
-    partial, staged = _beside(path), _staged.get()
-    with _naming(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield partial
-            with partial.open("rb+") as file:
-                os.fsync(file.fileno())
-            check_writable(path, overwrite=overwrite)
-            if staged is None:
-                partial.replace(path)
-            else:
-                staged.append((partial, path))
-        except BaseException:
-            partial.unlink(missing_ok=True)
-            raise
+def decode_text(content: bytes, path: Path) -> str:
+    """Decode a user's text file, and make all line ends LF."""
+    text = content.decode(_text_encoding(content, path))
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-@contextmanager
-def all_or_none() -> Iterator[None]:
-    """Hold back the files that ``atomic_write`` writes, until all of them are whole.
-
-    They then take their names in the order of writing. If that fails too, the old
-    files are put back.
-    """
-    staged: list[tuple[Path, Path]] = []
-    old: dict[Path, Path] = {}
-    token = _staged.set(staged)
-    try:
-        yield
-        for _, path in staged:
-            if path.exists() and path not in old:
-                with _naming(path):
-                    _keep(path, old.setdefault(path, _beside(path)))
-        _replace_all(staged, old)
-    finally:
-        _staged.reset(token)
-        for path in [*(partial for partial, _ in staged), *old.values()]:
-            path.unlink(missing_ok=True)
-
-
-def _keep(path: Path, copy: Path) -> None:
-    try:
-        copy.hardlink_to(path)
-    except OSError:  # a file system without links, such as a memory stick's
-        shutil.copy2(path, copy)
-
-
-def _replace_all(staged: list[tuple[Path, Path]], old: dict[Path, Path]) -> None:
-    try:
-        for partial, path in staged:
-            with _naming(path):
-                partial.replace(path)
-    except BaseException:
-        replaced = dict.fromkeys(
-            path for partial, path in staged if not partial.exists()
-        )
-        for path in reversed(replaced):
-            if path in old:
-                old.pop(path).replace(path)
-            else:
-                path.unlink(missing_ok=True)
-        raise
-
-
-def write_text(fname: PathLike, text: str, *, overwrite: bool) -> None:
-    """Write UTF-8 text atomically."""
-    with atomic_write(fname, overwrite=overwrite) as partial:
-        partial.write_bytes(text.encode())
-
-
-def write_json(fname: PathLike, content: Any, *, overwrite: bool) -> None:
-    """Write standard JSON, which has no NaN, atomically."""
-    text = json.dumps(content, indent=1, allow_nan=False, ensure_ascii=False)
-    write_text(fname, text + "\n", overwrite=overwrite)
-
-
-def read_json(fname: PathLike, *, max_bytes: int) -> Any:
-    """Read a JSON file, in UTF-8 or UTF-16."""
-    path = check_readable(fname, max_bytes=max_bytes)
-    try:
-        return json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise ValueError(
-            f"{path} is damaged, or is not JSON ({error}). Save it again."
-        ) from None
-
-
-def check_format(header: Any, name: str, newest: int, fname: PathLike) -> int:
-    """Check a file's ``format`` and ``version`` entries, and give the version."""
-    if not isinstance(header, dict) or header.get("format") != name:
-        raise ValueError(f"{fname} is not an {name} file. Check the path.")
-    version = header.get("version")
-    if type(version) is not int or version < 1:
-        raise ValueError(f"{fname} is damaged: its version is {version!r}.")
-    if version > newest:
-        raise ValueError(
-            f"{fname} has format version {version}, but this mne-mrcp reads up to "
-            f"{newest}. Upgrade mne-mrcp to open it."
-        )
-    return version
+def open_text(path: Path) -> TextIO:
+    """Open a user's text file that may be too long to hold in memory."""
+    with input_path(path).open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+        while not head[-1:].isascii() and (rest := file.read(2)):
+            head += rest  # so that it ends with a whole character
+    return path.open(encoding=_text_encoding(head, path), errors="replace")

@@ -1,24 +1,25 @@
 """The filters that each channel has been through."""
 
 import math
-from statistics import median_high, median_low
-from typing import Any
 
 import mne
 import numpy as np
 
-from mne_mrcp._utils import grid_position
-from mne_mrcp.io._bids_filters import stated_band
-from mne_mrcp.io._edf import EDFHeader
-from mne_mrcp.io._origin import Header, find_header
-from mne_mrcp.io._stated import Channel, match_stated, source_files
+from mne_mrcp._utils import Data
+from mne_mrcp.io._files import source_files
+from mne_mrcp.io.bids._sidecars import sidecar_band
+from mne_mrcp.io.formats._header import Band, Header
+from mne_mrcp.io.formats._registry import find_header
 
-_HARMLESS = 0.1  # Hz: the highest high-pass that leaves an MRCP whole
-_COMPARED, _SEGMENT = 300.0, 20.0  # s of a channel, and of each part of its spectrum
-_FREQS = np.arange(2, 60) / _SEGMENT
+_HIGHEST_HARMLESS = 0.1  # Hz: the highest high-pass that leaves an MRCP undistorted
+_SPECTRUM_DURATION, _WELCH_SEGMENT = 300.0, 20.0  # s
+_FREQS = np.arange(2, 60) / _WELCH_SEGMENT
+
+#: High-pass and low-pass cutoffs.
+_Cutoffs = tuple[list[float], list[float]]
 
 
-def channel_band(inst: Any, name: str) -> tuple[float, float]:
+def channel_band(inst: Data, name: str) -> Band:
     """Give one channel's own high-pass and low-pass, in Hz.
 
     MNE keeps one band for all channels. Where that is still a value from the file's
@@ -30,43 +31,41 @@ def channel_band(inst: Any, name: str) -> tuple[float, float]:
     bands = []
     for path in dict.fromkeys(source_files(inst)):
         header, band, label = find_header(path), known, name
-        copied: tuple[list[float], list[float]] = [], []
-        if (
-            header
-            and (place := match_stated(info, header.channels).get(name)) is not None
-        ):
+        pooled: _Cutoffs = [], []
+        if header and (place := header.match(info).get(name)) is not None:
             channel = header.channels[place]
-            copied, label = _summaries(header), channel.name
-            band = _joined(_own(channel), known, copied if inst.preload else None)
-            if inst.preload and band[0] <= _HARMLESS < known[0]:
-                band = (
-                    max(band[0], _unrecorded_highpass(inst, name, header, place)),
-                    band[1],
-                )
+            band, label, pooled = channel.band, channel.name, _pooled_cutoffs(header)
+            if inst.preload:  # so it may have been filtered since
+                band = _narrowed(band, known, pooled)
+                if band[0] <= _HIGHEST_HARMLESS < known[0]:
+                    later = _unrecorded_highpass(inst, name, header, place)
+                    band = max(band[0], later), band[1]
         kind = info.get_channel_types([info["ch_names"].index(name)])[0]
         # mne-bids copies MNE's one band into every row of channels.tsv.
-        bands.append(_joined(band, stated_band(path, label, kind), copied))
+        bands.append(_narrowed(band, sidecar_band(path, label, kind), pooled))
     highpass, lowpass = zip(*bands or [known], strict=True)
     return max(highpass), min(*lowpass, info["sfreq"] / 2)
 
 
-def _unrecorded_highpass(raw: Any, name: str, header: Header, place: int) -> float:
+def _unrecorded_highpass(
+    raw: mne.io.BaseRaw, name: str, header: Header, place: int
+) -> float:
     """Find a high-pass that came after reading, by the data's and the file's spectra.
 
     MNE records none that is under the one that it took from another channel.
     """
     from scipy.signal import welch
 
-    stop = min(_COMPARED, raw.times[-1])
+    stop = min(_SPECTRUM_DURATION, raw.times[-1])
     stored = mne.io.read_raw(header.path, verbose="error")
-    if stop < 3 * _SEGMENT or raw.first_time + stop > stored.times[-1] + 1e-3:
+    if stop < 3 * _WELCH_SEGMENT or raw.first_time + stop > stored.times[-1] + 1e-3:
         return 0.0
     spectra = []
     for source, pick, start in ((raw, name, 0), (stored, place, raw.first_time)):
         signal = source.get_data([pick], tmin=start, tmax=start + stop, verbose="error")
         sfreq = source.info["sfreq"]
         freqs, power = welch(
-            signal[0], sfreq, nperseg=round(_SEGMENT * sfreq), detrend="linear"
+            signal[0], sfreq, nperseg=round(_WELCH_SEGMENT * sfreq), detrend="linear"
         )
         spectra.append(np.interp(_FREQS, freqs, power))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -75,18 +74,8 @@ def _unrecorded_highpass(raw: Any, name: str, header: Header, place: int) -> flo
     return float(_FREQS[np.argmax(gain > 0.7)]) if gain[0] < 0.3 else 0.0
 
 
-def _own(channel: Channel) -> tuple[float, float]:
-    return channel.highpass or 0.0, min(channel.lowpass or math.inf, channel.sfreq / 2)
-
-
-def _joined(
-    band: tuple[float, float],
-    other: tuple[float, float],
-    ignored: tuple[list[float], list[float]] | None,
-) -> tuple[float, float]:
-    """Narrow a band by another, but for its values in ``ignored``; None ignores all."""
-    if ignored is None:
-        return band
+def _narrowed(band: Band, other: Band, ignored: _Cutoffs) -> Band:
+    """Narrow a band by the cutoffs of another, but for those in ``ignored``."""
     new = [
         not any(math.isclose(value, old, rel_tol=1e-5) for old in olds)
         for value, olds in zip(other, ignored, strict=True)
@@ -97,23 +86,9 @@ def _joined(
     )
 
 
-def _summaries(header: Header) -> tuple[list[float], list[float]]:
-    """Give the values that MNE, or ``eeg_band``, makes of all channels' filters."""
+def _pooled_cutoffs(header: Header) -> _Cutoffs:
+    """Give the cutoffs that an Info may have from the header, for all channels."""
     highs = [c.highpass for c in header.channels if c.highpass is not None] or [0.0]
     lows = [c.lowpass for c in header.channels if c.lowpass is not None] or [math.inf]
-    high, low = eeg_band(header)
-    if isinstance(header, EDFHeader):
-        return [max(highs), high], [min(lows), low]
-    return [min(highs), high], [max(lows), low]
-
-
-def eeg_band(header: Header) -> tuple[float, float]:
-    """Give the band of a file's typical EEG channel."""
-    eeg = [channel for channel in header.channels if grid_position(channel.name)]
-    highs, lows = zip(*map(_own, eeg or header.channels), strict=True)
-    return median_high(highs), median_low(lows)
-
-
-def with_band(info: Any, highpass: float, lowpass: float) -> Any:
-    """Give an Info that states another band, which MNE lets only a new one do."""
-    return mne.Info(dict(info) | {"highpass": highpass, "lowpass": lowpass})
+    by_mne, by_us = header.mne_band(highs, lows), header.eeg_band
+    return [by_mne[0], by_us[0]], [by_mne[1], by_us[1]]

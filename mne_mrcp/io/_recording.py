@@ -1,14 +1,13 @@
-"""Read any recording that MNE reads, and put right what it leaves out."""
+"""Open a file as a recording, epochs or an average."""
 
-import re
-import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
 from mne_mrcp._utils import (
+    Data,
     OptionError,
     channel_types,
     listing,
@@ -16,34 +15,21 @@ from mne_mrcp._utils import (
     option,
     warn,
 )
-from mne_mrcp.io._bids import apply_channels, bids_root, shortfall
-from mne_mrcp.io._bids_events import apply_events
-from mne_mrcp.io._brainvision import (
-    BVHeader,
-    check_bv_size,
-    read_brainvision,
-    read_bv_header,
-)
-from mne_mrcp.io._edf import EDFHeader, edf_gaps, read_edf_header, restore_gaps
-from mne_mrcp.io._fif import check_fif
-from mne_mrcp.io._files import PathLike, as_path
-from mne_mrcp.io._filters import eeg_band, with_band
-from mne_mrcp.io._foreign import refuse_foreign
-from mne_mrcp.io._signals import read_signals
-from mne_mrcp.io._text import is_table
-from mne_mrcp.io._trials import cut_segments, read_eeglab
-from mne_mrcp.io._vetting import mended, vetted
-from mne_mrcp.io._xdf import read_xdf
+from mne_mrcp.io._files import PathLike, as_path, input_path
+from mne_mrcp.io.bids._events import apply_events
+from mne_mrcp.io.bids._sidecars import apply_channels, bids_root, duration_shortfall
+from mne_mrcp.io.formats._mne import Contents
+from mne_mrcp.io.formats._registry import read_file
+from mne_mrcp.io.tables._average import read_average
+from mne_mrcp.io.tables._cells import is_table
+from mne_mrcp.io.tables._signals import is_continuous, read_signals
 
-# MNE's warnings of what we put right, or do not depend on
-_HANDLED = re.compile(
-    "naming conventions|different (high|low)pass|Highpass cutoff|mixed sampling|"
-    "'boundary' events|No coordinate information|Not setting positions? of|"
-    "multiple events|Could not inspect .set|software filter|No info on DataPoints"
-)
+Condition = str | list[str] | None
 
 
-def read_recording(fname: PathLike, *, condition: str | list[str] | None = None) -> Any:
+def read_recording(
+    fname: PathLike, *, condition: str | list[str] | None = None
+) -> Data:
     """Read a recording, epochs or an average.
 
     It takes any format that MNE reads, XDF files and text recordings. Formats such as
@@ -71,93 +57,40 @@ def read_recording(fname: PathLike, *, condition: str | list[str] | None = None)
     --------
     >>> raw = read_recording("session.vhdr")  # doctest: +SKIP
     """
-    path = as_path(fname)
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file {path}. Check the path.")
-    refuse_foreign(path)
-    contents: list[str] = []
-    if is_table(path) and not _is_boxy(path):
-        inst = read_signals(path)
-    elif path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
-        with mne.use_log_level("warning"):
-            inst = read_xdf(path)
-    else:
-        inst, contents = _read_with_mne(path)
-    inst = _select(inst, condition, path, contents)
+    return _read(fname, condition, on_truncation=warn)
+
+
+def read_intact(fname: PathLike) -> Data:
+    """Read as ``read_recording`` does, but refuse a file that seems to be truncated."""
+
+    def refuse(problem: str) -> None:
+        raise ValueError(problem)
+
+    return _read(fname, None, on_truncation=refuse)
+
+
+def _read(
+    fname: PathLike, condition: Condition, *, on_truncation: Callable[[str], None]
+) -> Data:
+    path = input_path(fname)
+    contents = read_file(path)
+    inst, n_lost = _select(contents, condition, path), contents.n_lost_events
+    shortfall = None
     if bids_root(path):
         apply_channels(inst, path)
         if isinstance(inst, mne.io.BaseRaw):
-            apply_events(inst, path)
-            if problem := shortfall(inst, path):
-                warn(problem)
-    set_types_by_name(inst)
+            n_lost = max(n_lost, apply_events(inst, path))
+            shortfall = duration_shortfall(inst, path)
+    if n_lost > 1:  # a single one may be the marker that a recorder sets as it stops
+        on_truncation(
+            f"{n_lost} events lie outside the recording {path.name}. The file is "
+            "truncated, or their times are not in seconds: copy it again, or correct "
+            "them."
+        )
+    if shortfall:
+        on_truncation(shortfall)
+    _set_types_by_name(inst)
     return inst
-
-
-def _read_with_mne(path: Path) -> tuple[Any, list[str]]:
-    """Give what a file holds and, for Epochs, the events in each trial."""
-    suffix = path.suffix.lower()
-    header = read_bv_header(path) if suffix in (".vhdr", ".ahdr") else None
-    if header and header.beside("DataFile").is_file():
-        check_bv_size(header)
-    elif suffix == ".fif":
-        check_fif(path)
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-        warnings.simplefilter("always")
-        try:
-            inst, contents = _read(path, header)
-            if isinstance(inst, mne.io.BaseRaw):
-                inst.get_data(picks=[0], start=inst.n_times - 1)
-        except ImportError:
-            raise
-        except Exception as error:  # MNE's readers fail in many ways on damage
-            raise _unreadable(path, error) from error
-    messages = [str(item.message) for item in caught if item.category is RuntimeWarning]
-    if _is_truncated(path, messages):
-        raise ValueError(
-            f"{path} is truncated: it is shorter than its header or markers say. Copy "
-            "it again."
-        )
-    stated = header or (read_edf_header(path) if suffix in (".edf", ".bdf") else None)
-    gapped = isinstance(stated, EDFHeader) and edf_gaps(stated)
-    for message in dict.fromkeys(messages):
-        if not _HANDLED.search(message) and not (gapped and "annotation" in message):
-            warn(f"{path.name}: {message}")
-    if not isinstance(inst, mne.io.BaseRaw):
-        return inst, contents
-    if stated is None:
-        return vetted(inst), contents
-    with mne.use_log_level("warning"):
-        raw = mended(inst)
-        if any(c.highpass is not None or c.lowpass for c in stated.channels):
-            raw.info = with_band(raw.info, *eeg_band(stated))
-        if isinstance(stated, EDFHeader):
-            return restore_gaps(raw, stated), []
-        return cut_segments(raw, stated)
-
-
-def _unreadable(path: Path, error: Exception) -> Exception:
-    text = str(error).rstrip(".") or type(error).__name__
-    if isinstance(error, NotImplementedError):
-        return ValueError(
-            f"{path} holds what we cannot read: {text}. Export it in another form."
-        )
-    if "Unsupported file type" in text:
-        return ValueError(
-            f"{path} is not a recording in a format that we read, judging by its "
-            "ending. Export it as EDF, BDF, BrainVision, EEGLAB, FIF, XDF or CSV."
-        )
-    if isinstance(error, FileNotFoundError):
-        return ValueError(
-            f"{path} needs a file that is missing: {text}. Copy that too, under the "
-            "name that it had."
-        )
-    if re.search("pip install|is required to|to be installed", text):
-        return ValueError(f"MNE needs another package to read {path}: {text}.")
-    return ValueError(
-        f"MNE could not read {path}: {text}. It may be damaged, cut short or not a "
-        "recording."
-    )
 
 
 def read_raw(fname: PathLike) -> mne.io.BaseRaw:
@@ -168,61 +101,56 @@ def read_raw(fname: PathLike) -> mne.io.BaseRaw:
     return inst
 
 
-def _is_boxy(path: Path) -> bool:
-    """Tell the one kind of text file that MNE reads."""
-    with path.open("rb") as file:
-        return b"BOXY.EXE" in file.read(200)
+def read_any(
+    fname: PathLike,
+    *,
+    condition: Condition = None,
+    time_unit: str | None = None,
+    unit: str | None = None,
+) -> Data:
+    """Read a recording, epochs or an average, from a file or a table of any kind.
 
-
-def _read(path: Path, header: BVHeader | None) -> tuple[Any, list[str]]:
-    name = path.name.lower()
-    if header:
-        return read_brainvision(header), []
-    if name.endswith((".fif", ".fif.gz")):
-        kind = mne.what(path)
-        if kind == "evoked":
-            return mne.read_evokeds(path), []
-        if kind == "epochs":
-            return mne.read_epochs(path), []
-        if kind not in ("raw", "unknown"):
-            raise NotImplementedError(f"MNE's {kind!r}, which is no recording")
-    if name.endswith((".avr", ".mul")):
-        return [mne.read_evoked_besa(path)], []
-    if name.endswith(".set"):
-        return read_eeglab(path)
-    try:
-        return mne.io.read_raw(path), []
-    except Exception as error:
-        if "latin1" not in str(error):  # annotations that are not in UTF-8
-            raise
-        return mne.io.read_raw(path, encoding="latin1"), []
-
-
-def lost_markers(message: str) -> int:
-    """Give the number of markers that a warning of MNE's puts outside the data.
-
-    A single one counts as none: it may be the mark that a recorder sets as it stops.
+    ``time_unit`` may be meant for a table of onsets, so a recording never refuses it.
     """
-    found = re.search(r"Omitted (\d+) annotation", message)
-    return int(found[1]) if found and int(found[1]) > 1 else 0
+    path = as_path(fname)
+    if not is_table(path):
+        if unit is not None:
+            raise OptionError(
+                f"{option('unit')} does not apply: {path} is a recording, which states "
+                "its own unit."
+            )
+        return read_recording(path, condition=condition)
+    continuous, needs_unit = is_continuous(path, time_unit)
+    if not continuous:
+        names = [condition] if isinstance(condition, str) else condition or []
+        if len(names) > 1:
+            raise OptionError(
+                f"Averages cannot be pooled. Give one {option('condition')}."
+            )
+        chosen = names[0] if names else None
+        return read_average(path, time_unit=time_unit, unit=unit, condition=chosen)
+    if condition is not None:
+        raise ValueError(f"{path} is a raw recording, so it has no conditions.")
+    return read_signals(path, time_unit=time_unit if needs_unit else None, unit=unit)
 
 
-def _is_truncated(path: Path, messages: list[str]) -> bool:
-    if any("Invalid tag" in message for message in messages):
-        return True
-    if path.suffix.lower() == ".vhdr":
-        # Its header gives no length, but markers past the end tell.
-        return any(map(lost_markers, messages))
-    if any("Number of records from the header" in message for message in messages):
-        with path.open("rb") as file:
-            # A recorder that was never stopped leaves -1 as the count of records.
-            return file.read(244)[236:].strip() not in (b"-1", b"0")
-    return False
+def read_second(fname: PathLike, *, sfreq: float | None = None) -> mne.io.BaseRaw:
+    """Read a second recorder's file: a table of signals, or any recording."""
+    path = as_path(fname)
+    if is_table(path):
+        return read_signals(path, sfreq=sfreq)
+    raw = read_raw(path)
+    if sfreq is not None and abs(sfreq / raw.info["sfreq"] - 1) > 1e-3:
+        raise OptionError(
+            f"{path} states a rate of {raw.info['sfreq']:g} Hz, but {option('sfreq')} "
+            f"is {sfreq:g}. Leave that out."
+        )
+    return raw
 
 
-def _select(
-    inst: Any, condition: str | list[str] | None, path: Path, contents: list[str]
-) -> Any:
+def _select(contents: Contents, condition: Condition, path: Path) -> Data:
+    """Take the trials or the average of a condition."""
+    inst = contents.inst
     if isinstance(inst, mne.io.BaseRaw):
         if condition is not None:
             raise ValueError(f"{path} is a raw recording, so it has no conditions.")
@@ -244,7 +172,10 @@ def _select(
             # An event that is at time 0 in no trial chooses those that hold it.
             wanted = [condition] if isinstance(condition, str) else condition or []
             held = [
-                [set(w.split("/")) <= set(text.split("/")) for text in contents]
+                [
+                    set(w.split("/")) <= set(text.split("/"))
+                    for text in contents.trial_events
+                ]
                 for w in wanted
             ]
             if held and all(map(any, held)):
@@ -255,8 +186,8 @@ def _select(
     )
 
 
-def set_types_by_name(inst: Any) -> None:
-    """Give, in place, their own type to the channels that only claim to be EEG."""
+def _set_types_by_name(inst: Data) -> None:
+    """Give, in place, their own type to the channels that are EEG only by default."""
     both = zip(inst.get_channel_types(), channel_types(inst.info), strict=True)
     types = {inst.ch_names[i]: new for i, (old, new) in enumerate(both) if new != old}
     if types:

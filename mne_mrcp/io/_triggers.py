@@ -1,26 +1,29 @@
-"""Read events from a trigger channel, whose lines are not as clean as its codes."""
+"""Read events from a trigger channel, with idle lines, glitches and bounces removed."""
 
-import warnings
 from collections import OrderedDict
 from dataclasses import dataclass
-from typing import Any
 
+import mne
 import numpy as np
 
 from mne_mrcp._utils import Array, OptionError, channels_of_type, listing, option, warn
-from mne_mrcp.io._edf import NEW_EPOCH
-from mne_mrcp.io._stated import source_files
+from mne_mrcp.io._files import source_files
+from mne_mrcp.io.formats._edf import NEW_EPOCH
+from mne_mrcp.io.formats._mne import silenced
 
 _CODE_BITS = NEW_EPOCH - 1  # BioSemi's trigger inputs; the higher bits are its status
-_COMBINED = ("STI101", "STI 014")  # MNE prefers these to any other stim channel
-_GLITCH = 0.002  # s in which the lines of one code settle, or one sample
-_BOUNCE = 0.05  # s for which a contact may open and close again
-_REPEAT = 0.1  # s; nobody repeats a movement at 10 Hz
+_COMPOSITE_CHANNELS = (
+    "STI101",
+    "STI 014",
+)  # MNE prefers these to any other stim channel
+_SETTLING_TIME = 0.002  # s in which the lines of one code settle, or one sample
+_BOUNCE_TIME = 0.05  # s for which a contact may open and close again
+_MIN_EVENT_INTERVAL = 0.1  # s; nobody repeats a movement at 10 Hz
 _LONGEST_PULSE = 1.0  # s; on a channel that never rests, a longer value is a state
 _TTL_NOISE = 0.1  # of its voltage, within which an analog line has only two levels
-_REMEMBERED = 16
+_CACHE_SIZE = 16
 
-_steps_of_files: OrderedDict[Any, tuple[Array, Array]] = OrderedDict()
+_steps_cache: OrderedDict[object, tuple[Array, Array]] = OrderedDict()
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class _Events:
     mask: int
 
 
-def trigger_samples(raw: Any, code: int) -> Array:
+def trigger_samples(raw: mne.io.BaseRaw, code: int) -> Array:
     """Give the data indices at which the trigger channel starts to show a code.
 
     It warns of what had to be merged, dropped or inferred for that code.
@@ -53,7 +56,7 @@ def trigger_samples(raw: Any, code: int) -> Array:
     return next(iter(lines.values()), np.empty(0, int))
 
 
-def line_samples(raw: Any, name: str) -> Array | None:
+def line_samples(raw: mne.io.BaseRaw, name: str) -> Array | None:
     """Give the data indices of the pulses on a trigger channel, if ``name`` is one."""
     index = raw.ch_names.index(name) if name in raw.ch_names else None
     if index is None or index not in _stim_channels(raw, every=True):
@@ -67,7 +70,7 @@ def line_samples(raw: Any, name: str) -> Array | None:
     return _code_samples(raw, index, codes.pop()) if codes else np.empty(0, int)
 
 
-def _code_samples(raw: Any, index: int, code: int) -> Array:
+def _code_samples(raw: mne.io.BaseRaw, index: int, code: int) -> Array:
     sfreq, events = raw.info["sfreq"], _events(raw, index)
     wanted = code & events.mask
     if not wanted:
@@ -78,8 +81,8 @@ def _code_samples(raw: Any, index: int, code: int) -> Array:
     if not chosen.any():
         return _rises_to_idle(raw, index, events, code)
     start, stop = events.start[chosen], events.stop[chosen]
-    again = start[1:] - stop[:-1] <= _BOUNCE * sfreq
-    first = np.r_[True, ~(again | (np.diff(start) < _REPEAT * sfreq))]
+    again = start[1:] - stop[:-1] <= _BOUNCE_TIME * sfreq
+    first = np.r_[True, ~(again | (np.diff(start) < _MIN_EVENT_INTERVAL * sfreq))]
     lengths = stop[np.r_[first[1:], True]] - start[first]
     spikes = (lengths <= _glitch_samples(sfreq)) & (4 * lengths < np.median(lengths))
     found = start[first][~spikes]
@@ -97,14 +100,14 @@ def _code_samples(raw: Any, index: int, code: int) -> Array:
     return np.asarray(found)
 
 
-def trigger_codes(raw: Any) -> list[int]:
+def trigger_codes(raw: mne.io.BaseRaw) -> list[int]:
     """Give the codes on the trigger channel, if there is one, for a message."""
     return sorted(
         {code for index in _stim_channels(raw) for code in _codes(raw, index)}
     )
 
 
-def _codes(raw: Any, index: int) -> set[int]:
+def _codes(raw: mne.io.BaseRaw, index: int) -> set[int]:
     events = _events(raw, index)
     lowered = (events.code & events.idle) != 0
     return {*np.where(lowered, events.code ^ events.idle, events.code).tolist()} - {0}
@@ -113,17 +116,17 @@ def _codes(raw: Any, index: int) -> set[int]:
 def merge_repeats(times: Array, name: str) -> Array:
     """Give sorted times in s, less those within 0.1 s of the last, and warn of them."""
     times = np.sort(times)
-    first = np.diff(times, prepend=-np.inf) >= _REPEAT - 1e-9
+    first = np.diff(times, prepend=-np.inf) >= _MIN_EVENT_INTERVAL - 1e-9
     if not first.all():
         warn(
             f"Merged {(~first).sum()} of {times.size} events {name!r}, each within "
-            f"{_REPEAT:g} s of the one before (first at {times[~first][0]:.3f} s): a "
-            "doubled marker or a bouncing button."
+            f"{_MIN_EVENT_INTERVAL:g} s of the one before (first at "
+            f"{times[~first][0]:.3f} s): a doubled marker or a bouncing button."
         )
     return np.asarray(times[first])
 
 
-def status_pauses(raw: Any) -> Array | None:
+def status_pauses(raw: mne.io.BaseRaw) -> Array | None:
     """Give the data indices at which BioSemi's Status channel shows a new start.
 
     It gives None if there is no such channel, or a BDF file tells that more quickly.
@@ -138,39 +141,44 @@ def status_pauses(raw: Any) -> Array | None:
     return None
 
 
-def _stim_channels(raw: Any, *, every: bool = False) -> list[int]:
-    for name in () if every else _COMBINED:
+def _stim_channels(raw: mne.io.BaseRaw, *, every: bool = False) -> list[int]:
+    for name in () if every else _COMPOSITE_CHANNELS:
         if name in raw.ch_names:
             return [raw.ch_names.index(name)]
     return channels_of_type(raw.info, ["stim"], with_bads=every)
 
 
-def _is_biosemi(raw: Any, index: int) -> bool:
+def _is_biosemi(raw: mne.io.BaseRaw, index: int) -> bool:
     suffixes = {path.suffix.lower() for path in source_files(raw)}
     named = raw.ch_names[index].lower() == "status"
     return ".bdf" in suffixes or (named and ".edf" not in suffixes)
 
 
-def _steps(raw: Any, index: int) -> tuple[Array, Array]:
+def _steps(raw: mne.io.BaseRaw, index: int) -> tuple[Array, Array]:
     """Give the start and the value of each run of equal samples."""
     files, key = source_files(raw), None
     if not raw.preload and len(files) == 1:  # one channel costs a pass over the file
         stat, channel = files[0].stat(), raw.info["chs"][index]
-        key = (files[0], stat.st_size, stat.st_mtime_ns, raw.first_samp, raw.n_times)
-        key += (channel["ch_name"], channel["scanno"])  # type: ignore[assignment]
-        if (known := _steps_of_files.get(key)) is not None:
+        version = files[0], stat.st_size, stat.st_mtime_ns
+        key = (
+            version,
+            raw.first_samp,
+            raw.n_times,
+            channel["ch_name"],
+            channel["scanno"],
+        )
+        if (known := _steps_cache.get(key)) is not None:
             return known
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of mixed rates, which do not harm codes
-        samples = np.nan_to_num(raw.get_data([index], verbose="error")[0])
+    with silenced():  # MNE warns of mixed rates, which do not harm codes
+        samples = np.nan_to_num(raw.get_data([index])[0])
     samples = _without_noise(samples)
     values = np.trunc(samples + np.copysign(1e-3, samples)).astype(np.int64)
     start = np.r_[0, np.flatnonzero(np.diff(values)) + 1]
     steps = start, values[start]
     if key:
-        _steps_of_files[key] = steps
-        if len(_steps_of_files) > _REMEMBERED:
-            _steps_of_files.popitem(last=False)
+        _steps_cache[key] = steps
+        if len(_steps_cache) > _CACHE_SIZE:
+            _steps_cache.popitem(last=False)
     return steps
 
 
@@ -186,20 +194,20 @@ def _without_noise(samples: Array) -> Array:
 
 
 def _glitch_samples(sfreq: float) -> int:
-    return max(int(_GLITCH * sfreq), 1)
+    return max(int(_SETTLING_TIME * sfreq), 1)
 
 
-def _joined(start: Array, value: Array) -> tuple[Array, Array]:
+def _merged_runs(start: Array, value: Array) -> tuple[Array, Array]:
     new = np.r_[True, np.diff(value) != 0]
     return start[new], value[new]
 
 
-def _events(raw: Any, index: int) -> _Events:
+def _events(raw: mne.io.BaseRaw, index: int) -> _Events:
     sfreq, mask = raw.info["sfreq"], _CODE_BITS if _is_biosemi(raw, index) else -1
     start, value = _steps(raw, index)
-    start, value = _joined(start, np.abs(value) if mask == -1 else value & mask)
-    idle = _idle(value, np.diff(start, append=raw.n_times))
-    start, value, glitches = _settled(start, value ^ idle, raw.n_times, sfreq)
+    start, value = _merged_runs(start, np.abs(value) if mask == -1 else value & mask)
+    idle = _idle_value(value, np.diff(start, append=raw.n_times))
+    start, value, glitches = _without_glitches(start, value ^ idle, raw.n_times, sfreq)
     stop = np.r_[start[1:], raw.n_times]
     before, after = np.r_[0, value[:-1]], np.r_[value[1:], 0]
     added = value & ~before
@@ -227,7 +235,7 @@ def _events(raw: Any, index: int) -> _Events:
     )
 
 
-def _idle(value: Array, length: Array) -> int:
+def _idle_value(value: Array, length: Array) -> int:
     """Give the value at which a channel rests, which unused lines can make high."""
     values, inverse, visits = np.unique(value, return_inverse=True, return_counts=True)
     share = np.bincount(inverse, length) / length.sum()
@@ -236,7 +244,7 @@ def _idle(value: Array, length: Array) -> int:
     return int(values[most]) if rests_there and np.mean(value == 0) < 0.1 else 0
 
 
-def _settled(
+def _without_glitches(
     start: Array, value: Array, size: int, sfreq: float
 ) -> tuple[Array, Array, Array]:
     """Remove the values that show only while the lines change from one to another."""
@@ -248,10 +256,12 @@ def _settled(
     before, after = value[last], value[following]
     between = (value & ~(before | after) == 0) & (before & after & ~value == 0)
     glitch = brief & between & (value != 0) & (value != before) & (value != after)
-    return *_joined(start, np.where(glitch, after, value)), value[glitch]
+    return *_merged_runs(start, np.where(glitch, after, value)), value[glitch]
 
 
-def _rises_to_idle(raw: Any, index: int, events: _Events, code: int) -> Array:
+def _rises_to_idle(
+    raw: mne.io.BaseRaw, index: int, events: _Events, code: int
+) -> Array:
     """Give where the channel rises to its idle value, as a button is let go."""
     start, value = _steps(raw, index)
     value = value & events.mask

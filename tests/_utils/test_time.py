@@ -6,7 +6,7 @@ from mne_mrcp._utils._time import (
     make_annotations,
     times_to_events,
 )
-from mne_mrcp.io._breaks import good_spans
+from mne_mrcp.io._internal import good_spans
 from mne_mrcp.preprocessing.onsets._events import event_times
 
 

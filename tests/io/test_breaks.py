@@ -7,8 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from writers import biosemi_status, write_brainvision, write_edf
 
-from mne_mrcp.io._breaks import breaks, good_spans
-from mne_mrcp.io._triggers import merge_repeats, trigger_codes, trigger_samples
+from mne_mrcp.io._internal import (
+    breaks,
+    good_spans,
+    merge_repeats,
+    trigger_codes,
+    trigger_samples,
+)
 
 NOISE = np.random.default_rng(0).normal(0, 10, (2, 5000))
 PRESSES = np.arange(300, 4801, 500)

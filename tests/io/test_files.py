@@ -1,60 +1,38 @@
-import errno
-import os
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from mne_mrcp.io._files import all_or_none, atomic_write, write_text
-
-
-def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
-    path = tmp_path / "a.txt"
-    write_text(path, "old", overwrite=False)
-    with (
-        pytest.raises(KeyboardInterrupt),
-        atomic_write(path, overwrite=True) as partial,
-    ):
-        partial.write_text("half")
-        raise KeyboardInterrupt
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+from mne_mrcp.io import _files
+from mne_mrcp.io._files import decode_text, open_text
 
 
-def test_a_file_that_appears_meanwhile_is_not_replaced(tmp_path):
-    path = tmp_path / "new" / "a.txt"
-    with pytest.raises(FileExistsError), atomic_write(path, overwrite=False) as partial:
-        partial.write_text("mine")
-        path.write_text("theirs")
-    assert path.read_text() == "theirs"
+@given(
+    st.text("a1 ,\néµ×°²–€ÃÂ李Иα👍", max_size=8),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]),
+)
+def test_short_unicode_text_is_never_taken_for_another_encoding(text, encoding):
+    assert decode_text(f"x{text}".encode(encoding), Path("a")) == f"x{text}"
 
 
-@pytest.mark.parametrize("failing", range(1, 7))
-def test_files_are_replaced_all_together_or_not_at_all(failing, tmp_path, monkeypatch):
-    for name in "ac":
-        (tmp_path / name).write_text("old")
-    calls = []
+@pytest.mark.parametrize("text", ["Cz (µV)\n", "±É\n", "°±²", "“left” – 5€"])
+def test_windows_text(text):
+    assert decode_text(text.encode("cp1252"), Path("a")) == text
 
-    def sometimes(real):
-        def call(*args):
-            calls.append(real)
-            if len(calls) == failing:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            return real(*args)
 
-        return call
+@pytest.mark.parametrize("content", [b"time\0,Cz\n", b"time\x81\n"])
+def test_what_is_not_text(content):
+    with pytest.raises(ValueError, match="not text"):
+        decode_text(content, Path("a"))
 
-    def write():
-        with all_or_none():
-            for name in "abc":
-                write_text(tmp_path / name, "new", overwrite=True)
 
-    def contents():
-        return {path.name: path.read_text() for path in tmp_path.iterdir()}
-
-    monkeypatch.setattr(os, "fsync", sometimes(os.fsync))  # the first three calls
-    monkeypatch.setattr(Path, "replace", sometimes(Path.replace))
-    with pytest.raises(OSError, match="No space") as caught:
-        write()
-    assert str(tmp_path / "abc"[(failing - 1) % 3]) in str(caught.value)
-    assert contents() == {"a": "old", "c": "old"}
-    write()
-    assert contents() == dict.fromkeys("abc", "new")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("head", range(10, 20, 2))
+def test_a_long_file_whose_head_ends_inside_a_character(
+    encoding, head, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(_files, "_HEAD_BYTES", head)
+    (path := tmp_path / "a.csv").write_text("−1\n" * 20, encoding)
+    with open_text(path) as file:
+        assert file.read() == "−1\n" * 20

@@ -20,11 +20,9 @@ from mne_mrcp._utils import (
     eyes_of,
     find_channel,
     listing,
-    marked,
     warn,
 )
-from mne_mrcp.io import read_recording
-from mne_mrcp.io._internal import channel_band, lost_markers, read_sidecar, shortfall
+from mne_mrcp.io._internal import channel_band, read_intact, read_sidecar
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
     OnsetSource,
@@ -54,24 +52,12 @@ def open_run(
         raise FileNotFoundError(
             "The data file is missing. Add it, or remove its entry."
         )
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        raw = read_recording(run.path)
+    # Nobody reads a study's warnings as closely as those of one file.
+    raw = read_intact(run.path)
     if isinstance(raw, mne.Evoked):
         raise ValueError(
             f"{run.path} holds an average. Give the raw recording, or its epochs."
         )
-    # Nobody reads a study's warnings as closely as those of one file.
-    messages = [marked(w.message) for w in caught if w.category is RuntimeWarning]
-    if lost := max(map(lost_markers, messages), default=0):
-        raise ValueError(
-            f"{lost} events lie outside the recording. The file is truncated, "
-            "or their times are not in seconds: copy it again, or correct them."
-        )
-    if isinstance(raw, mne.io.BaseRaw) and (problem := shortfall(raw, run.path)):
-        raise ValueError(problem)
-    for message in messages:
-        warn(message)
     sidecar = read_sidecar(run.path)
     # A centre that is absent may be the reference, or await another name.
     index = find_channel(center, raw.ch_names)

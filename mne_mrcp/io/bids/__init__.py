@@ -1,0 +1,1 @@
+"""What the sidecar files of a BIDS data set add to a recording."""

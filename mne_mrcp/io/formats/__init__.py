@@ -1,0 +1,1 @@
+"""The file formats of recorders, each with its corrections of what MNE reads."""

@@ -1,0 +1,76 @@
+"""What the names of markers mean: a break in the recording, or a trial's condition."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
+from functools import lru_cache
+
+import mne
+
+from mne_mrcp._utils import logger
+from mne_mrcp.io.formats._mne import Contents
+
+#: An event in a file of trials: its sample, counted through all trials, and its name.
+Event = tuple[float, str]
+
+# MNE writes "type/description" for a BrainVision marker, and exports any annotation
+# to BrainVision as a "Comment". mne-bids writes "trial_type/value".
+_JOIN = re.compile(
+    r"(.*/)?\s*(boundary|new segment|dc correction|buffer overflow)\s*(/.*)?"
+    r"|(comment/)?\s*-99(\.0*)?\s*",
+    re.I,
+)
+_SPAN = re.compile(r"bad|edge|comment/(bad|edge)[_ ]", re.I)
+
+
+class Break(Enum):
+    """The kinds of break that an annotation can mark."""
+
+    #: Samples that are bad or missing.
+    SPAN = auto()
+    #: A discontinuity between two samples.
+    JOIN = auto()
+
+
+@lru_cache(4096)
+def break_kind(text: str) -> Break | None:
+    """Give the kind of break that an annotation marks, if any."""
+    if _SPAN.match(text):
+        return Break.SPAN
+    return Break.JOIN if _JOIN.fullmatch(text) else None
+
+
+def is_break(text: str) -> bool:
+    """Tell whether an annotation marks a bad span or a join."""
+    return break_kind(text) is not None
+
+
+def label_trials(epochs: mne.BaseEpochs, events: Sequence[Event]) -> Contents:
+    """Name each trial after the events nearest to time 0, and drop broken trials."""
+    length, zero = epochs.times.size, -epochs.tmin * epochs.info["sfreq"]
+    inside: list[list[Event]] = [[] for _ in epochs.events]
+    for place, name in events:
+        if 0 <= (trial := int((place + 0.5) // length)) < len(inside):
+            inside[trial].append((abs(place - trial * length - zero), name))
+    names = []
+    for found in inside:
+        found = [(distance, name) for distance, name in found if not is_break(name)]
+        nearest = min((distance for distance, _ in found), default=0)
+        at_zero = sorted(
+            {name for distance, name in found if distance < nearest + 0.75}
+        )
+        names.append("/".join(at_zero) or "segment")
+    codes = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
+    epochs.events[:, 2] = [codes[name] for name in names]
+    broken = [any(is_break(name) for _, name in found) for found in inside]
+    if all(broken):
+        raise ValueError("Every trial in the file is marked as bad, or holds a break.")
+    epochs.event_id = {
+        n: codes[n] for n, bad in zip(names, broken, strict=True) if not bad
+    }
+    if any(broken):
+        logger.info("Dropped %d trial(s) that the file marks as bad.", sum(broken))
+        epochs.drop(broken, reason="BAD_marked")
+    contents = ["/".join(name for _, name in found) for found in inside]
+    kept = [text for text, bad in zip(contents, broken, strict=True) if not bad]
+    return Contents(epochs, kept)

@@ -1,0 +1,1 @@
+"""Text tables and workbooks: averages, onsets, signals and lists."""
