@@ -26,6 +26,7 @@ VERBS = {
     "review": "check and correct labels in a window",
     "benchmark": "compare our decoders and their peers on a MOABB data set",
 }
+_DETECTION_VERBS = ("train", "detect", "live")  # whose modules are in a folder
 _SHARED_SPELLING = {"overwrite=True": "--overwrite", "trial_type": "--events"}
 
 
@@ -44,7 +45,8 @@ def build_parser(verbs: Sequence[str] = tuple(VERBS)) -> argparse.ArgumentParser
             verb, help=summary, description=sentence, allow_abbrev=False
         )
         if verb in verbs:
-            module = importlib.import_module(f"mne_mrcp.commands._{verb}")
+            folder = "detection." if verb in _DETECTION_VERBS else ""
+            module = importlib.import_module(f"mne_mrcp.commands.{folder}_{verb}")
             module.add_arguments(sub)
             sub.add_argument("--verbose", action="store_true", help="log each step")
             sub.set_defaults(run=module.run, spelling=_spelling(sub, module))

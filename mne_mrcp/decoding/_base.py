@@ -37,9 +37,7 @@ class TrialEstimator(BaseEstimator):
 
     ch_names_: list[str] | None
     sfreq_: float | None
-    _epoching_: tuple[float, dict[str, int]] | None = (
-        None  # tmin and event_id of Epochs
-    )
+    _epoching_: tuple[float, dict[str, int]] | None = None  # Epochs' tmin and event_id
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -23,7 +23,6 @@ from mne_mrcp._utils import (
 )
 from mne_mrcp.detection._detector import ContinuousDetector, earlier_model
 from mne_mrcp.detection._events import Trace, Window, subtract
-from mne_mrcp.detection._parameters import check_arm_window, check_window, event_window
 from mne_mrcp.detection._runs import (
     Events,
     Raws,
@@ -43,9 +42,11 @@ from mne_mrcp.detection.training._sufficient_statistics import (
 )
 from mne_mrcp.preprocessing._internal import descriptions, events_by_run
 
-_LEAD_IN = (
-    30.0  # s before a block that its stream starts, as it would have been running
-)
+_LEAD_IN = 30.0  # s before a block that its stream starts, for the filters to settle
+
+
+class FoldWarning(RuntimeWarning):
+    """A warning about one fold, which need not hold for a fit to all the data."""
 
 
 def cross_validate_detector(
@@ -113,20 +114,21 @@ def cross_validate_detector(
     check_type("detector", detector, ContinuousDetector, "a ContinuousDetector")
     if events is None:
         raise TypeError("events must name the movements to train on, not be None.")
-    cued = detector.reaction_time is not None
+    options = detector._options()
+    cued = options.reaction_time is not None
     runs = tests = make_runs(raw, events, rest, None if cued else test_events)
-    window = event_window(detector)
+    window = options.event_window
     if test_events is not None:
         tests = make_runs(raw, test_events, rest, None if cued else events)
-        window = check_window("hit_window", detector.hit_window)
+        window = options.hit_window
     sfreq = runs[0].raw.info["sfreq"]
     for run in runs:
         check_rate(run.raw.info["sfreq"], sfreq, "A recording")
     n_gap = round(check_number("gap", gap, at_least=0) * sfreq)
     folds, earlier = _folds(runs, cv), earlier_model(start_from)
-    trials = _trials(runs, armed, check_arm_window(detector.arm_window))
+    trials = _trials(runs, armed, options.arm_window)
     starts = np.array(run_starts(runs)) / sfreq
-    summarized = read_runs(detector, runs, progress)
+    summarized = read_runs(options, runs, progress)
     check_duplicates(summarized, fatal=True)
     if refit:
         detector._fit(summarized, earlier, progress)
@@ -149,7 +151,7 @@ def cross_validate_detector(
         for run, _, start in placed
     ]
     kinds = None
-    if detector.classify:
+    if options.classify:
         names = sorted({kind for part in parts for kind in part._kinds})
         labels = [part.labels for part in parts if part.labels is not None]
         true = np.concatenate([run.labels for run in tests])
@@ -163,7 +165,7 @@ def cross_validate_detector(
         np.array([[passive_start(runs) / sfreq, starts[-1]]]),
         _joined(
             [part._trace for part in parts],
-            (sum(window) - sum(detector.hit_window)) / 2,
+            (sum(window) - sum(options.hit_window)) / 2,
         ),
         np.vstack(own) if own else None,
         kinds,
@@ -172,18 +174,19 @@ def cross_validate_detector(
 
 @contextmanager
 def _each_warning_once() -> Iterator[None]:
-    """Repeat a warning once, though each fold words it with its own numbers."""
+    """Pass on the first warning of each topic, as every fold may have the same."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
-    said = set()
+    first: dict[object, warnings.WarningMessage] = {}
     for item in caught:
-        kind = "".join(filter(str.isalpha, str(item.message)))
-        if kind not in said and item.category is RuntimeWarning:
-            warn(f"In cross-validation: {marked(item.message)}")
-        elif kind not in said:
+        origin = item.category, item.filename, item.lineno  # of another package's
+        first.setdefault(getattr(item.message, "topic", origin), item)
+    for item in first.values():
+        if item.category is RuntimeWarning:
+            warn(f"In cross-validation: {marked(item.message)}", FoldWarning)
+        else:
             warnings.warn(item.message, stacklevel=4)
-        said.add(kind)
 
 
 def _trials(

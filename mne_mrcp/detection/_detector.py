@@ -2,15 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import mne
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from mne_mrcp._utils import check_names, check_number, check_option, check_type
-from mne_mrcp.detection._parameters import PAPERS, check_arm_window, check_blank
+from mne_mrcp._utils import (
+    Picks,
+    check_names,
+    check_number,
+    check_option,
+    check_type,
+    documents,
+)
+from mne_mrcp.detection._options import PAPERS, DetectorOptions, Overrides
 from mne_mrcp.detection._runs import Events, Raws, check_runs, make_runs, plain_run
 from mne_mrcp.detection.evaluation._detections import Detections
 from mne_mrcp.detection.evaluation._replay import replay, spans_of
@@ -25,7 +32,18 @@ from mne_mrcp.detection.training._sufficient_statistics import (
 )
 from mne_mrcp.io._internal import PathLike
 
+_Class = TypeVar("_Class", bound=type)
 
+
+def _document_options(cls: _Class) -> _Class:
+    """Apply ``documents``, which takes a function, to a class."""
+    init = vars(cls)["__init__"]
+    init.__doc__ = cls.__doc__
+    cls.__doc__, init.__doc__ = documents(DetectorOptions)(init).__doc__, None
+    return cls
+
+
+@_document_options
 class ContinuousDetector(BaseEstimator):
     """Detect movements in continuous EEG, within a budget of false alarms.
 
@@ -37,58 +55,7 @@ class ContinuousDetector(BaseEstimator):
 
     Parameters
     ----------
-    estimator : classifier | None
-        A scikit-learn classifier of windows, such as ``MRCPDetector("lsda")``. It
-        gets (n_windows, n_channels, n_times), or rows if it takes only those, scaled
-        so that the training windows have an RMS of 1. Any parameter ``info`` is set
-        to describe them. None takes :class:`~mne_mrcp.decoding.WhitenedMatchedFilter`.
-    fp_per_min : float
-        The budget: the false positives a minute that are tolerable.
-    threshold : {"budget", "knee"} | float
-        ``"budget"`` keeps to ``fp_per_min``, and ``"knee"`` takes the knee of the ROC
-        curve [Li2018]_. Both use out-of-fold scores of the training data. A number is
-        used as it is.
-    picks : str | list | None
-        The channels. None takes the good EEG channels, or else the CSD ones, except
-        any whose name or signal is that of a muscle or a sensor.
-    l_freq, h_freq : float
-        The band of the order-2 Butterworth filters, in Hz. Most of an MRCP is lost if
-        ``l_freq`` is over about 0.1.
-    window_length : float
-        The length of a window, in s.
-    step : float
-        The time between decisions, and between the samples of a window, in s. It is
-        rounded to a whole number of input samples.
-    align : {"onset", "peak"}
-        What ``shifts`` count from: each onset, or the negative peak of the average.
-    shifts : list of float | None
-        Where the training windows of each movement end, in s. Earlier ones give
-        earlier detections, and fewer. None takes three that are a step apart: 0.7 of
-        the way through ``hit_window``, or at the peak.
-    hit_window : (float, float)
-        The latencies that count as a hit, in s from the onset.
-    dwell : float
-        How long the score must stay over the threshold, in s.
-    refractory : float
-        The least time between two detections, in s.
-    reject : float | None
-        A quick rise or a peak-to-peak amplitude of this many times a channel's median
-        is an artefact. None turns that gate off. Flat and NaN samples are always gated.
-    reaction_time : (float, float) | None
-        The range of the time from a cue to its movement, in s. With it, the events of
-        :meth:`fit` are cues, and each movement is found in the EEG.
-    classify : bool
-        Label each detection with its kind: one of the descriptions, or event codes,
-        that :meth:`fit` is given.
-    blank : float
-        The time after each detection that is bridged, in s, so that a stimulator's
-        artefact reaches no filter. It must cover the artefact's tail.
-    arm_window : float | (float, float) | None
-        The time after a cue for which :meth:`detect` and ``mne-mrcp live`` are armed,
-        if they are given cues: its length, or its start and stop, in s.
-    fp_per_trial : float | None
-        A budget in place of ``fp_per_min``: the tolerable chance of a detection in an
-        ``arm_window`` that has no movement.
+    {options}
 
     Attributes
     ----------
@@ -131,7 +98,7 @@ class ContinuousDetector(BaseEstimator):
         *,
         fp_per_min: float = 1.0,
         threshold: str | float = "budget",
-        picks: Any = None,
+        picks: Picks = None,
         l_freq: float = 0.05,
         h_freq: float = 8.0,
         window_length: float = 2.0,
@@ -203,6 +170,10 @@ class ContinuousDetector(BaseEstimator):
         rule: dict[str, Any] = {"threshold": "budget" if budget else own}
         return cls(estimator, **(PAPERS[method] | rule | params))
 
+    def _options(self) -> DetectorOptions:
+        """Check the parameters."""
+        return DetectorOptions.of(vars(self))
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
 
@@ -246,7 +217,9 @@ class ContinuousDetector(BaseEstimator):
         if events is None:
             raise TypeError("events must name the movements to train on, not be None.")
         earlier = earlier_model(start_from)
-        runs = read_runs(self, make_runs(raw, events, rest, ignore), progress)
+        runs = read_runs(
+            self._options(), make_runs(raw, events, rest, ignore), progress
+        )
         check_duplicates(runs, fatal=False)
         return self._fit(runs, earlier, progress)
 
@@ -256,7 +229,7 @@ class ContinuousDetector(BaseEstimator):
         earlier: Model | None = None,
         progress: bool = False,
     ) -> Self:
-        model, reaction_times = fit_model(self, runs, earlier, progress)
+        model, reaction_times = fit_model(self._options(), runs, earlier, progress)
         self._set_model(model).reaction_times_ = reaction_times
         return self
 
@@ -293,13 +266,13 @@ class ContinuousDetector(BaseEstimator):
         if events is None and self.threshold == "knee":
             raise ValueError("threshold='knee' needs movements. Give events.")
         runs = make_runs(raw, events, rest, ignore)
-        return self._set_model(recalibrate_model(self, self._model, runs, progress))
+        return self._set_model(
+            recalibrate_model(self._options(), self._model, runs, progress)
+        )
 
     def _set_channel_map(self, channel_map: ChannelMap) -> Self:
         """Store the renaming and reference of the training files, for later data."""
         return self._set_model(replace(self._model, channel_map=channel_map))
-
-    _rewire = _set_channel_map
 
     def _set_model(self, model: Model) -> Self:
         self._model = model
@@ -357,15 +330,15 @@ class ContinuousDetector(BaseEstimator):
         model = self._overridden(blank, threshold)
         run = replace(plain_run(raw), channel_map=model.channel_map)
         check_runs([run], model.ch_names, self.sfreq_)
-        window = check_arm_window(arm_window) or model.arm_window
+        window = Overrides.of({"arm_window": arm_window}).arm_window or model.arm_window
         armed = None if armed is None else spans_of("armed", raw, armed, window)
         blanked = None if blanked is None else spans_of("blanked", raw, blanked)
         return replay(model, run, armed, blanked, progress=progress)
 
     def _overridden(self, blank: float | None, threshold: float | None) -> Model:
         model = self._model
-        if blank is not None:
-            model = replace(model, blank=check_blank(blank))
+        if (blank := Overrides(blank=blank).blank) is not None:
+            model = replace(model, blank=blank)
         if threshold is not None:
             model = replace(model, threshold=check_number("threshold", threshold))
         return model

@@ -1,6 +1,11 @@
+from ._cross_validation import FoldWarning as FoldWarning
+from ._events import Trace as Trace
+from ._options import LiveOptions as LiveOptions
+from ._options import Overrides as Overrides
+from ._options import ReplayOptions as ReplayOptions
+from ._options import SourceOptions as SourceOptions
+from ._options import TrainOptions as TrainOptions
 from ._runs import TooFewError as TooFewError
-from .lsl._session import LiveOptions as LiveOptions
 from .lsl._session import LiveSession as LiveSession
-from .lsl._streams import SourceOptions as SourceOptions
+from .lsl._session import Snapshot as Snapshot
 from .online._channel_map import ChannelMap as ChannelMap
-from .online._channel_map import Wiring as Wiring

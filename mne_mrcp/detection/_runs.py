@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import mne
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from mne_mrcp._utils import (
     Array,
     OptionError,
+    Picks,
     channels_of_type,
     check_type,
     find_channel,
@@ -25,7 +26,12 @@ from mne_mrcp._utils import (
 from mne_mrcp.detection.online._channel_map import ChannelMap, ChannelPicker
 from mne_mrcp.detection.online._frontend import check_rate, piece_length
 from mne_mrcp.io._internal import channel_band, good_spans, vetted
-from mne_mrcp.preprocessing._internal import Mix, as_raws, events_by_run, not_eeg
+from mne_mrcp.preprocessing._internal import (
+    LinearMixing,
+    as_raws,
+    events_by_run,
+    not_eeg,
+)
 
 Raws: TypeAlias = mne.io.BaseRaw | Sequence[mne.io.BaseRaw]
 #: Annotation descriptions, or an MNE events array for each run.
@@ -125,7 +131,7 @@ def make_runs(
     return runs
 
 
-def choose_channels(runs: list[Run], picks: Any) -> list[str]:
+def choose_channels(runs: list[Run], picks: Picks) -> list[str]:
     """Return the names of the channels to train on."""
     info = runs[0].raw.info
     if picks is not None:
@@ -142,7 +148,7 @@ def choose_channels(runs: list[Run], picks: Any) -> list[str]:
     found: dict[str, str] = {}
     for run in runs:
         own = [run.raw.ch_names[i] for i in match_channels(names, run.raw.ch_names)]
-        seen = not_eeg(Mix(run.raw), own, run.spans.tolist(), run.onsets)
+        seen = not_eeg(LinearMixing(run.raw), own, run.spans.tolist(), run.onsets)
         found |= {names[own.index(name)]: kind for name, kind in seen.items()}
     for name, kind in found.items():
         warn(
@@ -173,7 +179,7 @@ def check_runs(runs: Sequence[Run], ch_names: Sequence[str], sfreq: float) -> No
 
 
 def run_starts(runs: Sequence[Run]) -> list[int]:
-    """Lay runs end to end: give the sample at which each starts, and the end."""
+    """Lay runs end to end: return the sample at which each starts, and the end."""
     return np.cumsum([0] + [run.raw.n_times for run in runs]).tolist()
 
 

@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mne_mrcp.detection import Detections, DetectionScore
+    from mne_mrcp.detection._internal import Trace
 
 _HIT, _MISS, _FALSE, _LINE = "#009E73", "#0072B2", "#D55E00", "0.4"
 _MAX_PROBLEMS = 6  # rows; Detections.health has them all
 
 
-def _draw_trace(ax: "Axes", trace: Any, threshold: float) -> None:
+def _draw_trace(ax: "Axes", trace: "Trace", threshold: float) -> None:
     # The line stops wherever the detector did.
     breaks = np.flatnonzero(np.diff(trace.times) > 1.5 * trace.step) + 1
     times = np.insert(trace.times, breaks, np.nan)
@@ -38,7 +39,12 @@ def _shade_unscored(ax: "Axes", spans: Array) -> None:
 
 
 def plot_detections(
-    found: "Detections", trace: Any, spans: Array, armed: Array | None, *, show: bool
+    found: "Detections",
+    trace: "Trace",
+    spans: Array,
+    armed: Array | None,
+    *,
+    show: bool,
 ) -> "Figure":
     """Plot a Detections."""
     fig, ax = figure_and_axes(None, (10, 3))
@@ -69,7 +75,9 @@ def _draw_health(ax: "Axes", health: "pd.DataFrame") -> None:
     ax.set_ylim(low - (len(rows) + 0.5) * height if rows else low, high)
 
 
-def plot_score(score: "DetectionScore", trace: Any, *, show: bool) -> "Figure":
+def plot_score(
+    score: "DetectionScore", trace: "Trace | None", *, show: bool
+) -> "Figure":
     """Plot a DetectionScore."""
     layout: Any = [
         ["time", "time"],
@@ -90,7 +98,7 @@ def plot_score(score: "DetectionScore", trace: Any, *, show: bool) -> "Figure":
     return finish(fig, show)
 
 
-def _draw_timeline(ax: "Axes", score: "DetectionScore", trace: Any) -> None:
+def _draw_timeline(ax: "Axes", score: "DetectionScore", trace: "Trace | None") -> None:
     if trace is None:
         ax.set_yticks([])
     else:

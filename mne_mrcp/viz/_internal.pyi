@@ -7,12 +7,6 @@ from ._fit import plot_fit as plot_fit
 from ._fit import plot_group as plot_group
 from ._fit import plot_premovement as plot_premovement
 from ._live import LiveWindow as LiveWindow
-from ._report import add_figure as add_figure
-from ._report import add_fit as add_fit
-from ._report import add_table as add_table
-from ._report import new_report as new_report
-from ._report import save_pdf as save_pdf
-from ._report import save_report as save_report
 from ._review import Page as Page
 from ._review import open_window as open_window
 from ._review import review_fit as review_fit

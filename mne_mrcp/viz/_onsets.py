@@ -1,11 +1,11 @@
 """The figures that check movement onsets."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from mne_mrcp._utils import Array
+from mne_mrcp._utils import Array, Picks
 from mne_mrcp.preprocessing._internal import (
     clean_emg,
     event_times,
@@ -16,6 +16,7 @@ from mne_mrcp.viz._figure import LANDMARK_COLORS, finish, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Normalize
     from matplotlib.figure import Figure
 
 _COLOR = LANDMARK_COLORS["PN"]
@@ -28,7 +29,7 @@ _REACH = 1.0  # s that are shown on each side of an onset
 def plot_emg_onsets(
     raw: mne.io.BaseRaw,
     events: Array | str | list[str],
-    picks: Any = None,
+    picks: Picks = None,
     *,
     show: bool = True,
 ) -> "Figure":
@@ -76,7 +77,7 @@ def plot_emg_onsets(
 def plot_sensor_onsets(
     raw: mne.io.BaseRaw,
     events: Array | str | list[str],
-    picks: Any,
+    picks: Picks,
     *,
     show: bool = True,
 ) -> "Figure":
@@ -186,7 +187,7 @@ def _aligned(signal: Array, sfreq: float, onsets: Array) -> Array:
     )
 
 
-def _image(axes: "Axes", rows: Array, norm: Any, label: str) -> None:
+def _image(axes: "Axes", rows: Array, norm: "Normalize", label: str) -> None:
     image = axes.imshow(
         rows,
         aspect="auto",

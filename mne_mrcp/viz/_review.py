@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from mne_mrcp.labeling._internal import (
 )
 from mne_mrcp.viz._figure import LANDMARK_COLORS, check_backend, finish, literal
 from mne_mrcp.viz._fit import plot_fit
+
+if TYPE_CHECKING:
+    from matplotlib.backend_bases import MouseEvent
 
 _GRAB_DISTANCE = 12  # pixels
 _PARKED = (-1.5, -0.5, 0.0)  # s: where a landmark that the fit lacks waits
@@ -185,7 +188,7 @@ class ReviewWindow:
         self._notes.set_text(literal("\n".join(lines[:5])))
         self.fig.canvas.draw_idle()
 
-    def _press(self, event: Any) -> None:
+    def _press(self, event: "MouseEvent") -> None:
         zooming = self.fig.canvas.widgetlock.locked()
         if event.inaxes is self._ax and event.button == 1 and not zooming:
             points = [(time, 0) for time in self._line_times()]
@@ -193,7 +196,7 @@ class ReviewWindow:
             if distance.min() <= _GRAB_DISTANCE * self.fig.canvas.device_pixel_ratio:
                 self._held = int(distance.argmin())
 
-    def _drag(self, event: Any) -> None:
+    def _drag(self, event: "MouseEvent") -> None:
         if self._held is None:
             return
         wanted = self._ax.transData.inverted().transform((event.x, event.y))[0]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils import Array, derivation_of, listing
+from mne_mrcp._utils import Array, Picks, derivation_of, listing
 from mne_mrcp.labeling._internal import averaged_over, display_unit, typeset
 from mne_mrcp.measures._internal import (
     by_person,
@@ -41,7 +41,7 @@ _MAX_PANELS = 24
 
 def plot_waveforms(
     data: Any,
-    picks: Any = None,
+    picks: Picks = None,
     *,
     negative_up: bool = False,
     error_band: bool = True,
@@ -137,7 +137,7 @@ def _kinds_of_event(inst: mne.BaseEpochs | mne.Evoked) -> list[str]:
     return [name for name, code in known.items() if code in inst.events[:, 2]]
 
 
-def _rows(entry: Any, picks: Any) -> tuple[Array, Array, str, list[Any]]:
+def _rows(entry: Any, picks: Picks) -> tuple[Array, Array, str, list[Any]]:
     """Return the times, a row for each participant or trial, a count, and the sites."""
     is_group = isinstance(entry, list)
     insts = [

@@ -94,6 +94,16 @@ def test_each_warning_comes_once(simulate):
     assert len(caught) == 1
 
 
+def test_warnings_about_different_channels_are_no_repeats(simulate):
+    raw, rng = simulate(0, 45), np.random.default_rng(0)
+    for name, start in (("C3", 3000), ("C4", 33_000)):
+        raw[raw.ch_names.index(name), start : start + 2000] = rng.normal(0, 1e-7, 2000)
+    with pytest.warns(RuntimeWarning) as caught:
+        cross_validate_detector(ContinuousDetector(threshold=3), raw, "movement", cv=3)
+    for name in ("C3", "C4"):
+        assert sum(f"'{name}' is dead" in str(item.message) for item in caught) == 1
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [({"cv": 1}, "at least 2"), ({"cv": "runs"}, "2 Raws"), ({"gap": -1}, "gap")],

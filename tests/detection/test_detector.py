@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 from mne_mrcp import ContinuousDetector, MRCPDetector
 from mne_mrcp.decoding import ChannelContrast, FisherDiscriminant
+from mne_mrcp.detection._options import DetectorOptions
 
 
 def scaled(raw, factor):
@@ -212,6 +213,13 @@ def test_only_a_refusal_of_three_axes_flattens_the_windows(new):
     assert detector.estimator_.n_features_in_ == 2 * 50
 
 
+def test_the_parameters_are_the_options():
+    assert ContinuousDetector().get_params() == dict(DetectorOptions())
+    assert all(
+        f"{name} : " in ContinuousDetector.__doc__ for name in DetectorOptions.specs()
+    )
+
+
 def test_a_classifier_with_probabilities_only(training, new):
     detector = ContinuousDetector(GaussianNB(), picks="Cz", threshold=0.5)
     scores = detector.fit(training, "movement").detect(new).scores
@@ -253,7 +261,7 @@ def test_it_pickles(detector, new):
     ("params", "message"),
     [
         ({"fp_per_min": 0}, "fp_per_min must be above 0"),
-        ({"threshold": "auto"}, "'budget', 'knee'"),
+        ({"threshold": "auto"}, "'budget', or 'knee'"),
         ({"h_freq": 30}, "carry up to 12.5 Hz"),
         ({"l_freq": 9}, "l_freq must be below"),
         ({"window_length": 2000}, "in seconds"),

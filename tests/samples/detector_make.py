@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from mne_mrcp import ContinuousDetector
-from mne_mrcp.detection._internal import Wiring
+from mne_mrcp.detection._internal import ChannelMap
 from mne_mrcp.simulation import simulate_raw
 
 VERSION = 2
@@ -28,7 +28,9 @@ detectors = {
     "lsda": ContinuousDetector.from_paper("lsda", **small, **session),
 }
 for name, detector in detectors.items():
-    detector.fit(raw, ["movement", "other"])._rewire(Wiring((("Ch1", "Cz"),)))
+    detector.fit(raw, ["movement", "other"])._set_channel_map(
+        ChannelMap((("Ch1", "Cz"),))
+    )
     detector.save(FOLDER / f"detector_v{VERSION}_{name}.npz", overwrite=True)
     stream = detector.stream()
     stored[name] = stream.push(stored["data"])

@@ -23,14 +23,10 @@ _RIDGE = 0.1  # of the median variance over spatial directions
 _NULL_VARIANCE = 1e-9  # of the largest: the rounding error of an absent direction
 _WINDOWS_PER_FEATURE = 30  # with this many, the shrinkage is 0.5
 _MAX_FEATURES = 3000  # beyond this the shrinkage would be next to 1
-_HUBER_LIMIT = (
-    2.0  # windows with more than this times the median energy are down-weighted
-)
+_HUBER_LIMIT = 2.0  # windows with over this times the median energy are down-weighted
 _N_REWEIGHTINGS = 3
 _BATCH_VALUES = 100_000  # values that are copied at once, to stay in the cache
-_LOCAL_NOISE_WEIGHT = (
-    0.5  # the share of the noise level that is taken from the window itself
-)
+_LOCAL_NOISE_WEIGHT = 0.5  # of the window's own energy, in its noise level
 
 # The constants of the templates were set on benchmarks/detection_calibration.py.
 _N_SOURCES = 3

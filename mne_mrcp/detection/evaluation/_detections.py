@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mne_mrcp._utils import Array, listing, make_annotations, times_to_events
 from mne_mrcp.detection._events import Trace, subtract, total
-from mne_mrcp.detection._parameters import check_window
+from mne_mrcp.detection._options import check_window
 from mne_mrcp.detection._runs import Events, plain_run, without
 from mne_mrcp.detection.evaluation._score import (
     DetectionScore,

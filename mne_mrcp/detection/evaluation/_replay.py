@@ -118,7 +118,7 @@ def _warn_of_problems(engine: Engine, run: Run, n_seen: int) -> None:
                 first_notes.setdefault(note.about, note)
         before = after
     for note in list(first_notes.values())[:_MAX_WARNINGS]:
-        warn(note.text)
+        warn(note.text, about=note.about)
     n_steps = np.diff(run.spans) // sampling.decim
     possible = (n_steps - sampling.n_times - model.n_dwell + 2).clip(0).sum()
     if possible == 0:

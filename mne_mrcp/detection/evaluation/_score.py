@@ -19,7 +19,7 @@ from mne_mrcp.detection._events import (
     subtract,
     total,
 )
-from mne_mrcp.detection._parameters import check_window
+from mne_mrcp.detection._options import check_window
 
 if TYPE_CHECKING:
     import pandas as pd

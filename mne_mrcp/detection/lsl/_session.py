@@ -3,20 +3,18 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from threading import Event
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from mne_mrcp._utils import Array, Message, OptionError, listing, option, require, warn
 from mne_mrcp.detection._detector import ContinuousDetector
-from mne_mrcp.detection._parameters import check_arm_window
+from mne_mrcp.detection._options import LiveOptions
 from mne_mrcp.detection.lsl._streams import (
     SEARCH,
     CueInlet,
     EEGInlet,
-    SourceOptions,
     find_stream,
     score_outlet,
 )
@@ -29,23 +27,6 @@ MARKER = "detection"
 _POLL = 0.002  # s between looks at an empty inlet
 _SILENCE = 3.0  # s without a sample after which the source is sought again
 _REFRESH = 0.2  # s between two snapshots
-
-
-@dataclass(frozen=True, kw_only=True)
-class LiveOptions:
-    """How a session reads, fires and publishes. See ``mne-mrcp live --help``."""
-
-    source: SourceOptions
-    markers: str
-    scores: str | None
-    max_jitter: float
-    max_delay: float
-    threshold: float | None = None
-    blank: float | None = None
-    arm_stream: str | None = None
-    arm_on: Sequence[str] = ()
-    arm_window: Any = None
-    hold_if_unreliable: bool = False
 
 
 class Snapshot(NamedTuple):
@@ -79,14 +60,14 @@ class LiveSession:
     ):
         self._lsl = require("mne_lsl.lsl", extra="live", purpose="Live detection")
         self._detector, self._report, self._options = detector, report, options
-        model, self._name = detector._model, options.source.name
+        model, self._name = detector._model, options.stream
         self.stream = detector.stream(
             max_jitter=options.max_jitter,
             ch_names=model.channel_map.required(model.ch_names),
             blank=options.blank,
-            threshold=options.threshold,
+            threshold=options.score_threshold,
         )
-        self._arm_window = check_arm_window(options.arm_window) or model.arm_window
+        self._arm_window = options.arm_window or model.arm_window
         self._cues = self._open_cues()
         # A twentieth of the threshold changes the false alarms by a third or so.
         self._threshold_step = abs(self.stream.threshold) / 20 or 0.05
@@ -99,10 +80,9 @@ class LiveSession:
         info = self._lsl.StreamInfo(name, "Markers", 1, 0.0, "string", name)
         self._outlet, self._scores = self._lsl.StreamOutlet(info), None
         if options.scores is not None:
+            name = options.scores or f"{name}-score"
             try:
-                self._scores = score_outlet(
-                    self._lsl, options.scores, model.sampling.step
-                )
+                self._scores = score_outlet(self._lsl, name, model.sampling.step)
             except Exception as error:  # whatever it is, the triggers matter more
                 warn(f"The score is not published, as its stream did not open: {error}")
 
@@ -130,8 +110,9 @@ class LiveSession:
         self.stream.disarm()
         return CueInlet(self._lsl, options.arm_stream)
 
-    def connect(self, stop: Event, timeout: float) -> bool:
+    def connect(self, stop: Event) -> bool:
         """Wait for the source, and any cues. False if ``stop`` was set first."""
+        timeout = self._options.timeout
         deadline = time.monotonic() + timeout
         while not stop.is_set():
             if self._cues is not None and not self._cues.connect():
@@ -151,12 +132,10 @@ class LiveSession:
                 )
         return False
 
-    def run(
-        self, stop: Event, duration: float, watchers: Sequence[Watcher] = ()
-    ) -> None:
-        """Detect until ``stop`` is set or ``duration`` s have passed."""
+    def run(self, stop: Event, watchers: Sequence[Watcher] = ()) -> None:
+        """Detect until ``stop`` is set or the duration is over."""
         heard = shown = time.monotonic()
-        end = heard + duration
+        end = heard + (self._options.duration or math.inf)
         while not stop.is_set() and time.monotonic() < end:
             if self._source is None:
                 self._try_to_connect()
@@ -182,10 +161,10 @@ class LiveSession:
         if found is None:
             return False
         try:
-            self._source = EEGInlet(self._lsl, found, self.stream, self._options.source)
+            self._source = EEGInlet(self._lsl, found, self.stream, self._options)
         except (RuntimeError, TimeoutError):  # it went away again
             return False
-        self._name = found.name  # so that no other amplifier is taken for it later
+        self._name = found.name.strip()  # so that no other is taken for it later
         n_channels = len(self._detector.ch_names_)
         self._note("connected", f"Reading {n_channels} channels of {found.name!r}.")
         return True

@@ -2,9 +2,7 @@
 
 import re
 import time
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from threading import Thread
 from types import ModuleType
 from typing import Any
@@ -12,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from mne_mrcp._utils import Array, OptionError, listing, option
+from mne_mrcp.detection._options import SourceOptions
 from mne_mrcp.detection.online._frontend import rate_factor
 from mne_mrcp.detection.online._stream import DetectorStream
 from mne_mrcp.io._internal import VOLT_UNITS
-from mne_mrcp.preprocessing._internal import Cap
+from mne_mrcp.preprocessing._internal import MontageOptions, renamed
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9}
 _PREFIXES |= dict.fromkeys(["u", "µ", "μ", "micro"], 1e-6)
@@ -26,16 +25,6 @@ _BUFFER = 30  # s that may wait in the inlet
 _MAX_AHEAD = 1.0  # s; timestamps that are further ahead of LSL's clock are not on it
 _NEAR_UNIX = 600.0  # s; any that are further from Unix time are not on that
 _SCORE_CHANNELS = ["score", "threshold", "armed"]
-
-
-@dataclass(frozen=True)
-class SourceOptions:
-    """What the user says of the EEG stream."""
-
-    name: str | None = None
-    unit: str | None = None
-    channel_names: Sequence[str] | None = None
-    rename: Mapping[str, str] = field(default_factory=dict)
 
 
 def to_volts(stated: str | None, name: str) -> float:
@@ -81,7 +70,9 @@ class EEGInlet:
         )
         self._inlet.open_stream(TIMEOUT)
         info = self._inlet.get_sinfo(TIMEOUT)
-        names = Cap(rename=options.rename).new_names(self._names(info, options))
+        names = renamed(
+            self._names(info, options), MontageOptions(rename=options.rename)
+        )
         try:
             picks = stream._connect(names, found.sfreq)
         except ValueError as error:
@@ -158,7 +149,7 @@ def find_stream(lsl: ModuleType, name: str | None, flag: str = "stream") -> Any:
     found = [
         info
         for info in lsl.resolve_streams(SEARCH)
-        if (info.stype.lower() == "eeg" if name is None else info.name == name)
+        if (info.stype.lower() == "eeg" if name is None else info.name.strip() == name)
     ]
     if len(found) > 1:
         raise OptionError(

@@ -76,6 +76,3 @@ class ChannelMap:
         return ChannelPicker(
             list(wanted.values()), rows, reference if reference.size else None
         )
-
-
-Wiring = ChannelMap

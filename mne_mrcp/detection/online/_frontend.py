@@ -19,9 +19,7 @@ from mne_mrcp._utils import Array, runs_of
 _MIN_PIECE_VALUES = 250_000
 # A piece of many channels is larger, or each would be mostly overhead.
 _PIECE_LENGTH, _MAX_PIECE_VALUES = 16_000, 2_000_000
-_BATCH_VALUES = (
-    250_000  # values of windows that are scored at once, to stay in the cache
-)
+_BATCH_VALUES = 250_000  # of windows that are scored at once, to stay in the cache
 _CACHE_VALUES = 65_000  # samples that stay in the cache from one step to the next
 _RATE_TOLERANCE = 1e-4  # relative; allows for the rounding of a stated rate
 _NAN, _FLAT = "NaN or infinite", "flat or saturated"

@@ -152,11 +152,6 @@ class Model:
         scores[np.isinf(scores)] = np.nan
         return scores if which is None else scores[which]
 
-    @property
-    def wiring(self) -> ChannelMap:
-        """The channel map."""
-        return self.channel_map
-
     def classify(self, X: Array) -> Array:
         """Return the index in ``kinds`` of each window's movement."""
         return np.asarray((self.labeller or self.scorer).outputs(X).argmax(axis=1))

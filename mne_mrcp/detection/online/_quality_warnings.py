@@ -79,5 +79,6 @@ def warn_of_faults(faults: list[Fault], ch_names: Sequence[str], sfreq: float) -
         more = ", and there are later faults" if len(faults) > 1 else ""
         warn(
             f"{first.describe(ch_names, first.sample / sfreq)}{more}. That is a gap, "
-            "which no window crosses. Mark it as BAD to take it out of the scored time."
+            "which no window crosses. Mark it as BAD to exclude it from scoring.",
+            about=(ch_names[first.channel], first.kind),
         )

@@ -24,9 +24,7 @@ BLOCK, _FIFTH = 25, 5
 _LOW_QUANTILE = 1 / 3
 _SCALES = (slice(0, 24), slice(24, 28), slice(28, 29))  # among a block's changes
 _RIDGE = 0.01  # of each channel's variance; keeps a re-referenced cap invertible
-_OUTLIER_POWER = (
-    2.0  # blocks with more than this times the median power are down-weighted
-)
+_OUTLIER_POWER = 2.0  # blocks with over this times the median power are down-weighted
 
 # Durations are in blocks of about 1 s, and levels are ratios to the baseline. They were
 # set between the clean and the faulty recordings of benchmarks/detection_session.py.
@@ -340,9 +338,8 @@ class QualityMonitor:
     def _recovered(self, now: _Summary) -> list[int]:
         rows = list(self._bad)
         alive = now.amplitude[1, rows, :_SLOW].max(axis=1) > _ALIVE_RATIO
-        alive &= (
-            self._ratios[-3:, 0, rows, _FAST].min(axis=0) > _DEAD_RATIO
-        )  # a whole window
+        latest = self._ratios[-3:, 0, rows, _FAST]  # a whole window
+        alive &= latest.min(axis=0) > _DEAD_RATIO
         limits = self._limits[rows]
         quiet = now.median_residual[rows] < _HYSTERESIS * limits
         quiet &= now.residual[_N_SHORT // 2, rows] < limits

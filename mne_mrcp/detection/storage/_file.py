@@ -13,12 +13,7 @@ import numpy as np
 
 from mne_mrcp._utils import Array, check_integer, check_number, check_type
 from mne_mrcp._version import __version__
-from mne_mrcp.detection._parameters import (
-    MAX_TIMES,
-    check_arm_window,
-    check_blank,
-    check_window,
-)
+from mne_mrcp.detection._options import MAX_TIMES, TrainOptions
 from mne_mrcp.detection.online._engine import Engine
 from mne_mrcp.detection.online._model import Model
 from mne_mrcp.detection.storage._migration import migrate
@@ -156,7 +151,6 @@ def _checked_model(model: Model, arrays: dict[str, Array]) -> Model:
     check_integer("n_refractory", model.n_refractory, at_least=1, at_most=10**9)
     check_integer("n_flat", limits.n_flat, at_least=1, at_most=10**7)
     check_number("threshold", model.threshold)
-    check_window("hit_window", model.hit_window)
     if limits.jump is not None:
         check_number("jump", limits.jump, above=1)
     sizes: list[tuple[Array, tuple[int, ...]]] = [(limits.change, (len(names),))]
@@ -165,8 +159,9 @@ def _checked_model(model: Model, arrays: dict[str, Array]) -> Model:
         raise ValueError("its artefact limits do not fit its channels")
     if model.lags.ndim != 1 or not np.isfinite(model.lags).all():
         raise ValueError("its lags are not a list of times")
-    check_blank(model.blank)
-    check_arm_window(model.arm_window)
+    TrainOptions(
+        hit_window=model.hit_window, blank=model.blank, arm_window=model.arm_window
+    )
     if model.baseline is not None and not model.baseline.fits(len(names)):
         raise ValueError("its baseline levels do not fit its channels")
     channel_map = model.channel_map

@@ -30,7 +30,7 @@ _JUMP_RATIO = 2.0  # times `reject`: one sample is far noisier than a filtered w
 # A flat stretch lasts at least this long, in s and in samples, and at least this many
 # times as long as the median repeats of a coarsely quantised channel.
 _FLAT_TIME, _FLAT_SAMPLES, _FLAT_RATIO = 0.04, 8, 6
-_MIN_REST = 10.0  # s; five windows' length, under which no noise model can be estimated
+_MIN_REST = 10.0  # s; five windows of the default length, for a noise model
 # Windows of rest that are nearer than this, in s, or more than these, add little.
 _REST_SPACING, _MAX_REST_WINDOWS = 0.2, 4000
 # The gate is at least these times the 95th percentile at rest, and the
@@ -136,8 +136,9 @@ def make_calibration(
             stats.means[stats.rows(ch_names), stats.within(a, b, hop_of(sfreq))]
             for stats, a, b in run.parts()
         ]
-        holes = run.ignored[:, None] + window
-        scored = subtract(run.spans / sfreq, holes) + start / sfreq
+        scored = (
+            subtract(run.spans / sfreq, run.ignored[:, None] + window) + start / sfreq
+        )
         spans.append(scored)
         inside = span_of(run.onsets + start / sfreq, scored) >= 0
         onsets.append(run.onsets[inside] + start / sfreq)

@@ -5,18 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mne_mrcp._utils import Array, check_type, listing, logger, warn
+from mne_mrcp._utils import Array, check_number, listing, logger, warn
 from mne_mrcp.detection._events import Trace, Window
-from mne_mrcp.detection._parameters import (
-    check_budget,
-    check_reaction_time,
-    check_sampling,
-    check_shifts,
-    check_trigger,
-    event_window,
-)
+from mne_mrcp.detection._options import MAX_TIMES, DetectorOptions
 from mne_mrcp.detection._runs import Run, choose_channels
-from mne_mrcp.detection.online._frontend import SignalLimits
+from mne_mrcp.detection.online._frontend import Sampling, SignalLimits
 from mne_mrcp.detection.online._model import Model
 from mne_mrcp.detection.online._quality_warnings import gain_warning
 from mne_mrcp.detection.online._signal_quality import newly_dead
@@ -50,47 +43,53 @@ from mne_mrcp.detection.training._threshold import (
     knee_threshold,
 )
 
+# How far through the hit window the training windows end. The score then crosses its
+# threshold near the middle; see "Design choices" in doc/benchmarks/detection.rst.
+_SHIFT_SHARE = 0.7
 
-def read_runs(detector: Any, runs: list[Run], progress: bool) -> list[TrainingRun]:
-    """Check a detector's parameters, choose its channels, and read the runs."""
-    sampling = check_sampling(detector, runs[0].raw.info["sfreq"])
-    check_trigger(detector, sampling)
-    check_shifts(detector, sampling.step)
-    check_reaction_time(detector)
-    check_type("classify", detector.classify, bool | np.bool_, "True or False")
-    return summarize_runs(
-        runs, choose_channels(runs, detector.picks), sampling, progress
-    )
+
+def read_runs(
+    options: DetectorOptions, runs: list[Run], progress: bool
+) -> list[TrainingRun]:
+    """Choose a detector's channels, and read the runs."""
+    sampling = _sampling(options, runs[0].raw.info["sfreq"])
+    names = choose_channels(runs, options.picks)
+    return summarize_runs(runs, names, sampling, progress)
 
 
 def fit_model(
-    detector: Any, runs: list[TrainingRun], earlier: Model | None, progress: bool
+    options: DetectorOptions,
+    runs: list[TrainingRun],
+    earlier: Model | None,
+    progress: bool,
 ) -> tuple[Model, Array | None]:
     """Train on what ``read_runs`` returned. Return any reaction times too."""
-    sfreq, reject = runs[0].raw.info["sfreq"], detector.reject
-    sampling = check_sampling(detector, sfreq)
-    rules = check_trigger(detector, sampling)
-    lags, reach = check_shifts(detector, sampling.step), event_window(detector)
+    sampling = _sampling(options, runs[0].raw.info["sfreq"])
+    lags, reach, reject = (
+        _shifts(options, sampling),
+        options.event_window,
+        options.reject,
+    )
     names = next(span for run in runs for span in run.statistics).ch_names
     names, limits = _drop_dead_channels(
         names, fit_signal_limits(runs, names, sampling, reject)
     )
-    estimator = prepare_estimator(detector.estimator, names, sampling)
+    estimator = prepare_estimator(options.estimator, names, sampling)
     data = make_calibration(runs, names, sampling, limits, reach)
     gate, events, delays = fit_gate(data, reach, reject), data.onsets, None
-    if (bounds := check_reaction_time(detector)) is not None:
+    if (bounds := options.reaction_time) is not None:
         delays = estimate_reaction_times(data, sampling, gate, bounds)
         data = data.with_onsets(events + delays)
-    if detector.align == "peak":
-        lags = lags + peak_lag(data, names, rules["hit_window"])
+    if options.align == "peak":
+        lags = lags + peak_lag(data, names, options.hit_window)
     examples = choose_examples(data, lags, gate)
-    kinds = kinds_of(data, examples) if detector.classify else ()
+    kinds = kinds_of(data, examples) if options.classify else ()
     n_each = examples.movements.size / (len(kinds) or 1)
     estimator = with_template_prior(estimator, earlier, names, sampling, lags, n_each)
     scorer = fit_scorer(estimator, data, examples, by_kind=bool(kinds))
     model = Model(
         *(tuple(names), sampling, limits, gate, scorer, lags),
-        **rules,
+        **_rules(options, sampling),
         threshold=0.0,
         baseline=data.baseline(),
         kinds=kinds,
@@ -99,29 +98,29 @@ def fit_model(
         matched = prepare_estimator(None, names, sampling)
         labeller = fit_scorer(matched, data, examples, by_kind=True)
         model = replace(model, labeller=labeller)
-    fixed = not isinstance(detector.threshold, str)
+    fixed = not isinstance(options.threshold, str)
     if bounds is not None or not fixed:
         scores = out_of_fold_scores(estimator, model, data, examples, progress)
     if bounds is not None:
         warn_of_cue_response(data, scores, events, reach)
     if fixed:
-        return replace(model, threshold=float(detector.threshold)), delays
+        return replace(model, threshold=float(options.threshold)), delays
     trace, gaussian = make_trace(model, data, scores), None
     if scorer.is_whitened and model.n_dwell == 1 and not kinds:
         at_rest = np.where(data.rest, scores, np.nan)
         gaussian = GaussianScore.from_folds(at_rest, sampling.step)
     cues = None if bounds is None else (events, reach)
-    threshold = _threshold(detector, trace, data, model.hit_window, cues, gaussian)
+    threshold = _threshold(options, trace, data, model.hit_window, cues, gaussian)
     return replace(model, threshold=threshold), delays
 
 
 def recalibrate_model(
-    detector: Any, old: Model, runs: list[Run], progress: bool
+    options: DetectorOptions, old: Model, runs: list[Run], progress: bool
 ) -> Model:
     """Return a model with the same classifier, and all else from new runs."""
     runs = [replace(run, channel_map=old.channel_map) for run in runs]
-    names, sampling, reject = list(old.ch_names), old.sampling, detector.reject
-    rules, reach = check_trigger(detector, sampling), event_window(detector)
+    names, sampling, reject = list(old.ch_names), old.sampling, options.reject
+    rules, reach = _rules(options, sampling), options.event_window
     summarized = summarize_runs(runs, names, sampling, progress)
     limits = fit_signal_limits(summarized, names, sampling, reject)
     _refuse_dead(np.array(names)[np.isnan(limits.change)].tolist(), "are flat or NaN")
@@ -136,10 +135,54 @@ def recalibrate_model(
         # Or a dead electrode would become the baseline, and be hidden for good.
         dead = [names[index] for index in newly_dead(old.baseline, model.baseline)]
         _refuse_dead(dead, "have next to no signal")
-    if not isinstance(detector.threshold, str):
-        return replace(model, threshold=float(detector.threshold))
+    if not isinstance(options.threshold, str):
+        return replace(model, threshold=float(options.threshold))
     trace = make_trace(model, data, model.score(data.windows, None, data.sizes))
-    return replace(model, threshold=_threshold(detector, trace, data, reach))
+    return replace(model, threshold=_threshold(options, trace, data, reach))
+
+
+def _sampling(options: DetectorOptions, sfreq: float) -> Sampling:
+    """Work out the filters and windows at a sampling rate."""
+    step = options.step
+    length = check_number("window_length", options.window_length, at_least=4 * step)
+    h_freq = check_number("h_freq", options.h_freq, below=sfreq / 2)
+    if h_freq > 0.5 / step:
+        raise ValueError(
+            f"Windows with step={step:g} s carry up to {0.5 / step:g} Hz, but h_freq "
+            f"is {h_freq:g} Hz. Lower one of them."
+        )
+    decim = max(1, round(step * sfreq))
+    highest = min(h_freq, sfreq / decim / 2)
+    l_freq = check_number("l_freq", options.l_freq, below=highest)
+    n_times = max(4, round(length * sfreq / decim))
+    if n_times > MAX_TIMES:
+        raise ValueError(
+            f"window_length={length:g} s is {n_times} steps, over the limit of "
+            f"{MAX_TIMES}. Give it in seconds, or raise step."
+        )
+    return Sampling(float(sfreq), l_freq, h_freq, decim, n_times)
+
+
+def _shifts(options: DetectorOptions, sampling: Sampling) -> Array:
+    """Return the ends of a movement's training windows, from its onset or peak."""
+    if options.shifts is not None:
+        return np.array(options.shifts)
+    start, stop = options.hit_window
+    middle = 0 if options.align == "peak" else start + _SHIFT_SHARE * (stop - start)
+    return middle + sampling.step * np.arange(-1, 2)
+
+
+def _rules(options: DetectorOptions, sampling: Sampling) -> dict[str, Any]:
+    """Return the rules of firing, as fields of a Model."""
+    return {
+        "hit_window": options.hit_window,
+        "n_dwell": 1 + int(np.ceil(options.dwell / sampling.step - 1e-6)),
+        "n_refractory": max(
+            1, int(np.ceil(options.refractory * sampling.sfreq - 1e-6))
+        ),
+        "blank": options.blank,
+        "arm_window": options.arm_window,
+    }
 
 
 def _refuse_dead(names: list[str], what: str) -> None:
@@ -151,20 +194,18 @@ def _refuse_dead(names: list[str], what: str) -> None:
 
 
 def _threshold(
-    detector: Any,
+    options: DetectorOptions,
     trace: Trace,
     data: Calibration,
     window: Window,
-    cues: tuple[Array, tuple[float, float]] | None = None,
+    cues: tuple[Array, Window] | None = None,
     gaussian: GaussianScore | None = None,
 ) -> float:
     truth = data.onsets, data.spans, window
-    if detector.threshold == "knee":
+    if options.threshold == "knee":
         threshold = knee_threshold(trace, *truth)
     else:
-        threshold = budget_threshold(
-            trace, *truth, check_budget(detector), cues, gaussian
-        )
+        threshold = budget_threshold(trace, *truth, options.budget, cues, gaussian)
     hits, false = trace.count(threshold, *truth)
     logger.info(
         "Threshold %.3g: %d of %d hits and %d false positives in calibration",
@@ -184,5 +225,8 @@ def _drop_dead_channels(
         )
     if not alive.all():
         dead = listing(np.array(names)[~alive])
-        warn(f"The detector leaves out channels that are mostly flat or NaN: {dead}.")
+        warn(
+            f"The detector leaves out channels that are mostly flat or NaN: {dead}.",
+            about=dead,
+        )
     return np.array(names)[alive].tolist(), replace(limits, change=limits.change[alive])

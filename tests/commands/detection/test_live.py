@@ -21,7 +21,8 @@ from matplotlib.backend_bases import KeyEvent
 from numpy.testing import assert_allclose
 
 from mne_mrcp import ContinuousDetector, read_detector
-from mne_mrcp.commands import _live_display, main
+from mne_mrcp.commands import main
+from mne_mrcp.commands.detection import _live_display
 from mne_mrcp.detection.lsl._session import Snapshot
 from mne_mrcp.detection.lsl._streams import to_volts
 from mne_mrcp.simulation import simulate_raw

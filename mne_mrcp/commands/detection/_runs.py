@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from mne_mrcp._utils import OptionError, match_channel, times_to_events
+from mne_mrcp._utils import Array, OptionError, match_channel, times_to_events
 from mne_mrcp.commands._flags import RECORDING, add_flags, given
-from mne_mrcp.detection._internal import Wiring
+from mne_mrcp.detection._internal import ChannelMap
 from mne_mrcp.io._internal import read_raw
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
@@ -28,6 +28,7 @@ from mne_mrcp.preprocessing._internal import (
     say_where,
 )
 
+RUN_SPELLING = {"kind": "--sensor-kind", "sfreq": "--second-sfreq"}
 # Steps of `label` that a detector has no use for, and why.
 _OFFLINE = {
     "baseline": "its causal high-pass takes the place of a baseline",
@@ -50,9 +51,9 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 class Runs(NamedTuple):
     """Recordings that are ready for a detector."""
 
-    raws: list[Any]
-    events: list[Any] | None  # the movements
-    wiring: Wiring  # what was done to the channels
+    raws: list[mne.io.BaseRaw]
+    events: list[str] | list[Array] | None  # the movements
+    channel_map: ChannelMap  # what was done to the channels
 
 
 def open_runs(
@@ -61,7 +62,7 @@ def open_runs(
     *,
     movements: bool | None,
     by_name: bool = False,
-    stored: Wiring | None = None,
+    stored: ChannelMap | None = None,
 ) -> Runs:
     """Read recordings, prepare their channels and find their movements.
 
@@ -102,39 +103,39 @@ def open_runs(
                 prepared.annotations.append(
                     prepared.first_time + times, durations, name
                 )
-    wiring = Wiring(
+    channel_map = ChannelMap(
         tuple(rename.items()),
         recipe.restore_reference,
         _reference(ready[0], recipe),
     )
     if found is None:
-        return Runs(ready, None, wiring)
+        return Runs(ready, None, channel_map)
     # Markers that are still in their Raw keep their times between the samples.
     unmoved = all(map(operator.is_, ready, raws)) and not recipe.second_file
     if recipe.source == "events" and unmoved:
-        return Runs(ready, list(recipe.events), wiring)
+        return Runs(ready, list(recipe.events), channel_map)
     kinds = sorted({str(label) for run in found for label in run.labels})
     if not by_name:
         events = [
             times_to_events(raw, run.times, np.searchsorted(kinds, run.labels) + 1)
             for raw, run in zip(raws, found, strict=True)
         ]
-        return Runs(ready, events, wiring)
+        return Runs(ready, events, channel_map)
     for raw, run in zip(ready, found, strict=True):
         for kind in kinds:
             raw.annotations.delete(annotations_named(raw, kind).nonzero()[0])
         raw.annotations.append(raw.first_time + run.times, 0, run.labels.astype(str))
-    return Runs(ready, kinds, wiring)
+    return Runs(ready, kinds, channel_map)
 
 
 def _changes(old: Sequence[str], new: Sequence[str]) -> dict[str, str]:
     return {a: b for a, b in zip(old, new, strict=True) if a != b}
 
 
-def _markers(raws: list[Any], args: argparse.Namespace) -> list[list[Any]]:
-    """Give the times, durations and name of each run's markers that arm and blank."""
+def _markers(raws: list[mne.io.BaseRaw], args: argparse.Namespace) -> list[list[Any]]:
+    """Return the times, durations and name of each run's markers that arm and blank."""
     markers: list[list[Any]] = [[] for _ in raws]
-    names = {*(args.arm_on or []), *(getattr(args, "blank_on", None) or [])}
+    names = {*(getattr(args, "armed", None) or []), *getattr(args, "blanked", [])}
     for name in sorted(names):
         for raw, own, (times, labels) in zip(
             raws, markers, events_by_run(raws, name), strict=True
@@ -144,8 +145,8 @@ def _markers(raws: list[Any], args: argparse.Namespace) -> list[list[Any]]:
     return markers
 
 
-def _reference(raw: Any, recipe: TrialRecipe) -> tuple[str, ...]:
-    """Give the channels of a prepared recording whose mean it was referenced to."""
+def _reference(raw: mne.io.BaseRaw, recipe: TrialRecipe) -> tuple[str, ...]:
+    """Return the channels of a prepared recording whose mean it was referenced to."""
     if recipe.reference == ("average",):
         return tuple(raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True))
     names = raw.ch_names

@@ -15,7 +15,10 @@ import time
 from contextlib import suppress
 from queue import Empty, Full, Queue, SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mne_mrcp.detection._internal import Snapshot
 
 _BACKLOG = 50  # snapshots that may wait for the window
 _LOG_INTERVAL = 30.0  # s between status lines that do not go to a terminal
@@ -40,7 +43,7 @@ class StatusLine:
         self._width, self._score = 0, math.nan
         self._printed = time.monotonic()
 
-    def show(self, snapshot: Any) -> None:
+    def show(self, snapshot: "Snapshot") -> None:
         """Take the latest snapshot."""
         if snapshot.decisions:
             self._score = snapshot.decisions[-1][1]
@@ -68,7 +71,7 @@ class StatusLine:
             self._width = 0
 
     def requests(self) -> list[str]:
-        """Give nothing, as it takes no keys."""
+        """Return nothing, as it takes no keys."""
         return []
 
 
@@ -92,13 +95,13 @@ class WindowProcess:
         for thread in self._threads:
             thread.start()
 
-    def show(self, snapshot: Any) -> None:
+    def show(self, snapshot: "Snapshot") -> None:
         """Pass a snapshot on, or drop it if the window is behind."""
         with suppress(Full):
             self._snapshots.put_nowait(snapshot)
 
     def requests(self) -> list[str]:
-        """Give the operator's new requests."""
+        """Return the operator's new requests."""
         return _drain(self._requests)
 
     def close(self) -> None:

@@ -3,22 +3,20 @@
 import argparse
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mne_mrcp._utils import warn
-from mne_mrcp.commands._flags import add_overwrite
-from mne_mrcp.commands._runs import add_run_options, open_runs
-from mne_mrcp.commands._session import (
-    SESSION_SPELLING,
-    add_session_options,
-    arm_window_of,
-)
-from mne_mrcp.detection._internal import TooFewError
+from mne_mrcp.commands._flags import add_flags, add_overwrite, given
+from mne_mrcp.commands.detection._runs import RUN_SPELLING, add_run_options, open_runs
+from mne_mrcp.detection._internal import TrainOptions
 from mne_mrcp.io._internal import check_writable
 
-SPELLING = SESSION_SPELLING
+if TYPE_CHECKING:
+    from mne_mrcp.detection import DetectionScore
+
+SPELLING = RUN_SPELLING | {"armed": "--arm-on"}
 _METHODS = ("whitened", "lsda", "lpp", "matched_filter", "mf_svm")
 
 
@@ -39,13 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the detector file (default: %(default)s)",
     )
     add(
-        "--fp-per-min",
-        metavar="RATE",
-        type=float,
-        default=1.0,
-        help="the false positives a minute that are tolerable (default: %(default)s)",
-    )
-    add(
         "--method",
         choices=_METHODS,
         default="whitened",
@@ -59,65 +50,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="add a recording with no movement (may be repeated)",
     )
     add(
-        "--picks",
-        metavar="CHANNEL",
-        nargs="+",
-        help="the channels to use (default: all good EEG channels)",
-    )
-    add(
-        "--hit-window",
-        metavar=("START", "STOP"),
-        type=float,
-        nargs=2,
-        default=(-0.5, 0.5),
-        help="the latencies that count as a hit, in s (default: -0.5 0.5)",
-    )
-    add(
-        "--refractory",
-        metavar="SECONDS",
-        type=float,
-        default=2.0,
-        help="the least time between two detections (default: %(default)s)",
-    )
-    add(
         "--cv",
         type=folds,
         default=5,
         help="the number of blocks of time to cross-validate, or 'runs' (default: 5)",
     )
     add(
-        "--reaction-time",
-        metavar=("START", "STOP"),
-        type=float,
-        nargs=2,
-        help="the events are cues, and each movement starts this many s after its cue",
-    )
-    add(
-        "--classify",
-        action="store_true",
-        help="label each detection with its kind, one for each --events",
-    )
-    add(
         "--start-from",
         metavar="DETECTOR",
         type=Path,
-        help="start from the detector of an earlier day, or of another person",
-    )
-    add = add_session_options(
-        parser, trained=False, cues="cross-validate by trial, armed by these cues"
+        help="start from the detector of an earlier day, or of another participant",
     )
     add(
-        "--fp-per-trial",
-        metavar="CHANCE",
-        type=float,
-        help="a budget for each --arm-window, such as 0.05, in place of --fp-per-min",
+        "--arm-on",
+        dest="armed",
+        metavar="NAME",
+        action="append",
+        help="cross-validate by trial, armed by these cues (may be repeated)",
     )
+    add_flags(parser, TrainOptions)
     add_run_options(parser)
     add_overwrite(parser)
 
 
-def describe(score: Any) -> str:
-    """Put a DetectionScore in a few lines."""
+def describe(score: "DetectionScore") -> str:
+    """Format a score as a few lines."""
     low, high = score.tpr_ci
     fewest, most = score.fp_per_min_ci
     lines = [
@@ -154,40 +111,38 @@ def run(args: argparse.Namespace) -> int:
         cross_validate_detector,
         read_detector,
     )
+    from mne_mrcp.detection._internal import FoldWarning, TooFewError
 
+    options = TrainOptions(**given(args, TrainOptions))
     path = check_writable(args.out, overwrite=args.overwrite)
     extra = [*(args.rest or []), *getattr(args, "second_file", [])]
     files = [file.resolve() for file in [*args.recordings, *extra]]
     if len({*files, path.resolve()}) <= len(files):
         raise ValueError("A file is named twice. Each recording may be used only once.")
     earlier = read_detector(args.start_from) if args.start_from else None
-    runs = open_runs(args.recordings, args, movements=True, by_name=args.classify)
+    runs = open_runs(args.recordings, args, movements=True, by_name=options.classify)
     rest = open_runs(args.rest, args, movements=False).raws if args.rest else None
+    assert runs.events is not None  # open_runs has insisted on movements
     data = runs.raws, runs.events
     others: dict[str, Any] = {"rest": rest, "start_from": earlier}
 
-    params = {"fp_per_min": args.fp_per_min, "picks": args.picks}
-    params |= {"hit_window": tuple(args.hit_window), "refractory": args.refractory}
-    params |= {"classify": args.classify, "blank": args.blank or 0.0}
-    params |= {"arm_window": arm_window_of(args), "fp_per_trial": args.fp_per_trial}
-    params["reaction_time"] = args.reaction_time and tuple(args.reaction_time)
     if args.method == "whitened":
-        detector = ContinuousDetector(**params)
+        detector = ContinuousDetector(**dict(options))
     else:
-        detector = ContinuousDetector.from_paper(args.method, **params)
+        detector = ContinuousDetector.from_paper(args.method, **dict(options))
     score = None
     with warnings.catch_warnings():
         # The fit to all the data says what concerns the saved detector.
-        warnings.filterwarnings("ignore", "In cross-validation")
+        warnings.simplefilter("ignore", FoldWarning)
         try:
             score = cross_validate_detector(
-                detector, *data, cv=args.cv, armed=args.arm_on, refit=True, **others
+                detector, *data, cv=args.cv, armed=args.armed, refit=True, **others
             )
         except TooFewError:
             if not hasattr(detector, "threshold_"):
                 raise
             warn("The detector is not scored, as a fold has too little to train on.")
-    detector._rewire(runs.wiring).save(path, overwrite=args.overwrite)
+    detector._set_channel_map(runs.channel_map).save(path, overwrite=args.overwrite)
     print(f"Channels         {', '.join(detector.ch_names_)}")
     how = "by run" if args.cv == "runs" else f"in {args.cv} blocks of time"
     if detector.reaction_times_ is not None:

@@ -4,17 +4,13 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from mne_mrcp.commands._flags import add_overwrite
-from mne_mrcp.commands._runs import add_run_options, open_runs
-from mne_mrcp.commands._session import (
-    SESSION_SPELLING,
-    add_session_options,
-    arm_window_of,
-)
-from mne_mrcp.commands._train import describe
+from mne_mrcp.commands._flags import add_flags, add_overwrite, given
+from mne_mrcp.commands.detection._runs import RUN_SPELLING, add_run_options, open_runs
+from mne_mrcp.commands.detection._train import describe
+from mne_mrcp.detection._internal import Overrides, ReplayOptions
 from mne_mrcp.io._internal import all_or_none, check_writable, write_table
 
-SPELLING = SESSION_SPELLING
+SPELLING = RUN_SPELLING
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,20 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="also write the score and the state at every decision",
     )
-    parser.add_argument(
-        "--hit-window",
-        metavar=("START", "STOP"),
-        type=float,
-        nargs=2,
-        help="the latencies that count as a hit, in s (default: the detector's)",
-    )
-    add = add_session_options(parser, trained=True, cues="fire only after these cues")
-    add(
-        "--blank-on",
-        metavar="NAME",
-        action="append",
-        help="also bridge these annotations, for their duration (may be repeated)",
-    )
+    add_flags(parser, ReplayOptions, Overrides)
     add_run_options(parser)
     add_overwrite(parser)
 
@@ -60,6 +43,8 @@ def run(args: argparse.Namespace) -> int:
     """Write the table of detections, and print their score if there are onsets."""
     from mne_mrcp.detection import read_detector
 
+    options = ReplayOptions(**given(args, ReplayOptions))
+    overrides = Overrides(**given(args, Overrides))
     outputs = [args.out, *([args.trace] if args.trace else [])]
     paths = [check_writable(file, overwrite=args.overwrite) for file in outputs]
     inputs = [
@@ -73,23 +58,23 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"{path} is also an input. Choose another name.")
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("--out and --trace name the same file.")
-    if args.arm_window and not args.arm_on:
+    if overrides.arm_window and not options.armed:
         raise ValueError("--arm-window needs the cues. Name them with --arm-on.")
     detector = read_detector(args.detector)
-    wiring, by_name = detector._model.wiring, bool(detector.classes_)
+    channel_map, by_name = detector._model.channel_map, bool(detector.classes_)
     (raw,), events, _ = open_runs(
-        [args.recording], args, movements=None, by_name=by_name, stored=wiring
+        [args.recording], args, movements=None, by_name=by_name, stored=channel_map
     )
-    found = detector._rewire(replace(wiring, rename=())).detect(
+    found = detector._set_channel_map(replace(channel_map, rename=())).detect(
         raw,
-        armed=args.arm_on,
-        arm_window=arm_window_of(args),
-        blanked=args.blank_on,
-        blank=args.blank,
-        threshold=args.score_threshold,
+        armed=list(options.armed) or None,
+        arm_window=overrides.arm_window,
+        blanked=list(options.blanked) or None,
+        blank=overrides.blank,
+        threshold=overrides.score_threshold,
     )
     if events is not None:
-        print(describe(found.score(raw, events, window=args.hit_window)))
+        print(describe(found.score(raw, events, window=options.hit_window)))
     with all_or_none():
         write_table(paths[0], found.to_data_frame(), overwrite=args.overwrite)
         if args.trace:
