@@ -1,7 +1,7 @@
 """``correlate``: a measure against a clinical score."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mne_mrcp._utils import Array, check_number, check_option
 from mne_mrcp.stats._inputs import align, complete_rows, side_by_side, single_outcomes
 
-CORRELATIONS = ("pearson", "spearman")
+CorrelationMethod = Literal["pearson", "spearman"]
 _ROUNDING = 1e-12  # of a variable's size: a spread that is none
 
 
@@ -76,7 +76,7 @@ def correlate(
     """
     import pandas as pd
 
-    check_option("method", method, CORRELATIONS)
+    check_option("method", method, get_args(CorrelationMethod))
     check_number("confidence", confidence, above=0, below=1)
     first, second = align(*single_outcomes(first, second))
     pairs, codes = side_by_side(first, second), None

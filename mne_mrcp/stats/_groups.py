@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -42,7 +42,8 @@ from mne_mrcp.stats._models import (
 if TYPE_CHECKING:
     import pandas as pd
 
-MODELS = ("ancova", "mixed", "change", "mixed_change", "between")
+GroupModel = Literal["ancova", "mixed", "change", "mixed_change", "between"]
+MODELS = get_args(GroupModel)
 _EFFECTS = (
     *("session", "contrast", "group", "control", "baseline", "control_session"),
     *("model", "estimate", "se", "ci_low", "ci_high", "t", "df", "p_value", "p_holm"),

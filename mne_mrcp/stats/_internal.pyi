@@ -1,8 +1,8 @@
-from ._correlation import CORRELATIONS as CORRELATIONS
+from ._correlation import CorrelationMethod as CorrelationMethod
 from ._correlation import correlate_pairs as correlate_pairs
 from ._covariates import missing_code_doubt as missing_code_doubt
 from ._covariates import names_categories as names_categories
-from ._groups import MODELS as MODELS
+from ._groups import GroupModel as GroupModel
 from ._groups import Cohort as Cohort
 from ._groups import compare_cohort as compare_cohort
 from ._groups import gather as gather
@@ -21,7 +21,7 @@ from ._inference import holm as holm
 from ._inference import satterthwaite_df as satterthwaite_df
 from ._inference import t_inference as t_inference
 from ._models import COMPOUND_SYMMETRY as COMPOUND_SYMMETRY
-from ._paired import TESTS as TESTS
+from ._paired import PairedTest as PairedTest
 from ._paired import paired_statistics as paired_statistics
 from ._planning import MIN_PAIRS as MIN_PAIRS
 from ._planning import plan_from_pairs as plan_from_pairs

@@ -1,6 +1,6 @@
 """Paired tests of several features, corrected for their number."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mne_mrcp.stats._inputs import align, side_by_side, wide_tables
 if TYPE_CHECKING:
     import pandas as pd
 
-TESTS = ("t", "wilcoxon")
+PairedTest = Literal["t", "wilcoxon"]
 _COLUMNS = (
     *("feature", "n", "n_missing", "mean_first", "mean_second", "change"),
     *("ci_low", "ci_high", "effect_size", "statistic", "p_value", "p_holm"),
@@ -65,7 +65,7 @@ def compare_paired(
     import pandas as pd
 
     first, second = wide_tables(first, second)
-    check_option("test", test, TESTS)
+    check_option("test", test, get_args(PairedTest))
     check_number("confidence", confidence, above=0, below=1)
     if isinstance(first, pd.Series) and isinstance(second, pd.Series):
         second = second.rename(first.name)

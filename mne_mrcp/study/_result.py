@@ -1,6 +1,5 @@
 """The result of a study: its tables and figures, reading it back, and its review."""
 
-import copy
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,6 +27,7 @@ from mne_mrcp.study.output._figures import (
 from mne_mrcp.study.output._index import INDEX, read_index, read_recordings
 from mne_mrcp.study.output._report import write_report
 from mne_mrcp.study.output._text import Summary, methods_paragraph
+from mne_mrcp.study.settings._file import as_sections
 from mne_mrcp.viz._internal import Page
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ class Study:
         self._analysis = analysis
         self.path = analysis.path
         # Copies, so that editing them cannot misdescribe the results.
-        self.settings = copy.deepcopy(analysis.settings)
+        self.settings = as_sections(analysis.settings)
         self.versions = dict(analysis.versions)
         self.fits = {tuple(r.key): r.fit for r in analysis.recordings if r.fit}
         self.errors = analysis.errors

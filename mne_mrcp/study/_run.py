@@ -10,7 +10,6 @@ from typing import Any
 from mne_mrcp._utils import Message, check_integer, check_type, logger, option, warn
 from mne_mrcp.io._internal import PathLike, all_or_none, as_path
 from mne_mrcp.study._result import Study
-from mne_mrcp.study._settings import StudySettings, load_settings
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._inclusion import Recording, assess
 from mne_mrcp.study.analyses._measurements import split_half
@@ -48,6 +47,8 @@ from mne_mrcp.study.output._text import Summary
 from mne_mrcp.study.processing import _cache
 from mne_mrcp.study.processing._schedule import process_all
 from mne_mrcp.study.processing._worker import Job, Processed
+from mne_mrcp.study.settings._file import as_sections, load_settings
+from mne_mrcp.study.settings._models import StudySettings
 
 
 def run_study(
@@ -144,7 +145,7 @@ def execute(
     make_plan(profiles, settings)  # to fail now, and not after the files are read
     index: dict[str, Any] = {
         "source": _relative(origin, folder),
-        "settings": settings,
+        "settings": as_sections(settings),
         "versions": _cache.versions(),
         "notes": notes + naming_warnings(design, settings) + remarks,
     }

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from mne_mrcp._utils import Array
-from mne_mrcp.study._settings import StudySettings
+from mne_mrcp.study.settings._models import StudySettings
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def quiet() -> Iterator[None]:
 
 def windows_of(settings: StudySettings) -> list[Any]:
     """Give the option ``windows`` of ``measure_mrcp``."""
-    return ["mrcp", {k: tuple(v) for k, v in settings["measures"]["windows"].items()}]
+    return ["mrcp", settings.measures.windows]
 
 
 def as_epochs(times: Array, trials: Mapping[str, Array]) -> mne.BaseEpochs:

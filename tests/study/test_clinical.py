@@ -14,7 +14,6 @@ from statsmodels.stats.multitest import multipletests
 from mne_mrcp.simulation import simulate_trial
 from mne_mrcp.stats import compare_groups, plan_sample_size
 from mne_mrcp.study import Study, read_study, run_study
-from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.output._index import read_index, read_recordings
 from mne_mrcp.study.output._report import leading_outcomes, write_report
@@ -63,7 +62,7 @@ def study(trial):
 def analysed(study, edit=None, **statistics):
     """Analyse the same fits under other settings, or with edited records."""
     index = read_index(study.path)
-    index["settings"] = load_settings(SETTINGS | {"statistics": statistics})
+    index["settings"] = SETTINGS | {"statistics": statistics}
     for entry in index["recordings"] if edit else ():
         edit(entry)
     return Study(Analysis(study.path, index, read_recordings(study.path, index)))

@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 
 from mne_mrcp.preprocessing._internal import standard_positions
 from mne_mrcp.simulation import simulate_trial
-from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study.design._laterality import hemisphere, opposite
 from mne_mrcp.study.design._plan import make_plan
 from mne_mrcp.study.design._profiles import describe
 from mne_mrcp.study.design._recordings import arrange
 from mne_mrcp.study.design._sources import find_files
+from mne_mrcp.study.settings._file import load_settings
 
 
 def read(source, **sections):

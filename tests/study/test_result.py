@@ -12,9 +12,9 @@ from scipy import stats
 from mne_mrcp.labeling import ManualLabels
 from mne_mrcp.labeling._manual import labels_path, waveform_id, write_manual_labels
 from mne_mrcp.study import read_study
-from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study.design._recordings import Key, condition_order
 from mne_mrcp.study.processing import _cache
+from mne_mrcp.study.settings._file import load_settings
 
 
 def wide(study, feature, column="used_value"):

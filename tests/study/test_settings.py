@@ -5,11 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mne_mrcp.study import write_study_settings
-from mne_mrcp.study._schema import SCHEMA
-from mne_mrcp.study._settings import as_toml, load_settings
+from mne_mrcp.study.settings._file import LAYOUT, as_sections, as_toml, load_settings
 
 TEXT = '[onsets]\nevents = "µ"\n[epochs]\nl_freq = 0.1\nreject_uv = "none"\n'
-OPTIONS = [(section, key) for section, keys in SCHEMA.items() for key in keys]
+OPTIONS = [(section, key) for section, keys in LAYOUT.items() for key in keys]
 
 
 @pytest.fixture(scope="module")
@@ -20,19 +19,19 @@ def path(tmp_path_factory):
 def test_the_written_file_has_every_default_and_is_not_replaced(tmp_path):
     write_study_settings(tmp_path / "s.toml")
     content = tomllib.loads((tmp_path / "s.toml").read_text())
-    assert content == {"version": 3} | load_settings(None)
+    assert content == {"version": 3} | as_sections(load_settings(None))
     with pytest.raises(FileExistsError):
         write_study_settings(tmp_path / "s.toml")
 
 
 def test_sample(samples):
-    found = load_settings(samples / "study_v1" / "code" / "settings.toml")
+    found = as_sections(load_settings(samples / "study_v1" / "code" / "settings.toml"))
     assert found["labels"]["method"] == "bsr" and found["epochs"]["l_freq"] == 0.05
 
 
 def test_an_earlier_version_and_the_preset_have_the_published_defaults():
     for given_ in ({"version": 2}, {"labels": {"preset": "rashid2019"}}):
-        found = load_settings(given_ | {"epochs": {"overlap": "regress"}})
+        found = as_sections(load_settings(given_ | {"epochs": {"overlap": "regress"}}))
         assert (found["labels"]["method"], found["epochs"]["reject_uv"]) == ("bsr", 125)
         assert not (found["cleaning"]["correct_eyes"] or found["laplacian"]["denoise"])
         assert found["epochs"]["overlap"] == "regress"

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study.design._recordings import (
     Key,
     arrange,
@@ -12,6 +11,7 @@ from mne_mrcp.study.design._recordings import (
     session_order,
 )
 from mne_mrcp.study.design._sources import find_files
+from mne_mrcp.study.settings._file import load_settings
 
 CLEAN = """\
 file,participant,session,condition

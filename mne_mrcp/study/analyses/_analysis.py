@@ -9,7 +9,6 @@ import pandas as pd
 
 from mne_mrcp._utils import Array, listing
 from mne_mrcp.labeling._internal import labels_path
-from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study.analyses._between import (
     GroupTables,
     correlation_table,
@@ -40,6 +39,7 @@ from mne_mrcp.study.analyses._within import (
     reliability_table,
 )
 from mne_mrcp.study.design._plan import make_plan
+from mne_mrcp.study.settings._file import load_settings
 
 
 class Analysis:
@@ -108,7 +108,7 @@ class Analysis:
 
 _ANALYSES: dict[str, Callable[[Analysis], pd.DataFrame]] = {
     "features": lambda a: feature_table(
-        a.recordings, a.analysed[0], a.settings["labels"]["method"]
+        a.recordings, a.analysed[0], a.settings.labels.method
     ),
     "measures": lambda a: measure_table(
         a.recordings, a.split_half, a.plan.lrp, a.settings

@@ -22,13 +22,13 @@ from mne_mrcp.labeling._internal import (
     measured_in_all,
 )
 from mne_mrcp.stats._internal import TIMES, Label, exact_label, pseudo_values
-from mne_mrcp.study._flags import ALL_FLAGS, SHAPE_FLAGS
-from mne_mrcp.study._schema import SPELLING
-from mne_mrcp.study._settings import StudySettings
 from mne_mrcp.study.design._profiles import Profile
 from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.processing._measures import Measured
 from mne_mrcp.study.processing._trials import RunFacts
+from mne_mrcp.study.settings._file import SPELLING
+from mne_mrcp.study.settings._flags import ALL_FLAGS, SHAPE_FLAGS
+from mne_mrcp.study.settings._models import StudySettings
 
 UNITS = {name: display_unit(name, "V")[0] for name in FEATURES}
 FACTORS = np.array([display_unit(name, "V")[1] for name in FEATURES])
@@ -141,16 +141,16 @@ def assess(
     sound = [run for run in runs if not run["error"]]
     holds = {
         "center_interpolated": any(run["center_bad"] for run in sound),
-        "few_trials": fit.n_trials < settings["epochs"]["min_trials"],
+        "few_trials": fit.n_trials < settings.trials.min_trials,
         "run_failed": len(sound) < len(runs),
         "stale_review": labels is not None and is_stale(labels, fit),
     }
-    flags = (*fit.flags, *(flag for flag, true in holds.items() if true))
-    banned = settings["statistics"]["exclude_flags"]
+    flags = tuple(dict.fromkeys([*fit.flags, *(f for f in holds if holds[f])]))
+    banned = settings.statistics.exclude_flags
     barred = {flag for flag in flags if flag in banned or "all" in banned}
     used, only_shape = "excluded" if barred else "automatic", barred <= SHAPE_FLAGS
     vouched = False
-    if settings["statistics"]["labels"] == "reviewed":
+    if settings.statistics.labels == "reviewed":
         if error or (labels is not None and labels.decision == "rejected"):
             used, only_shape = "excluded", False
         elif labels is not None:

@@ -11,8 +11,6 @@ import pandas as pd
 from mne_mrcp._utils import spell, with_progress
 from mne_mrcp.measures import compare_onsets
 from mne_mrcp.stats._internal import satterthwaite_df, t_inference
-from mne_mrcp.study._schema import SPELLING
-from mne_mrcp.study._settings import StudySettings, optional
 from mne_mrcp.study._signals import as_evoked
 from mne_mrcp.study.analyses._columns import Row, as_table, holm_within
 from mne_mrcp.study.analyses._outcomes import Visit
@@ -20,6 +18,8 @@ from mne_mrcp.study.analyses._waveforms import Wave, on_one_grid
 from mne_mrcp.study.design._laterality import LABELLED, LRP
 from mne_mrcp.study.design._plan import CONFIDENCE, Plan
 from mne_mrcp.study.design._recordings import natural
+from mne_mrcp.study.settings._file import SPELLING
+from mne_mrcp.study.settings._models import StudySettings
 
 _MIN_PARTICIPANTS = 3  # as compare_onsets needs
 _ONSETS = (
@@ -35,13 +35,12 @@ def jackknife_options(settings: StudySettings) -> dict[str, Any]:
     The jackknife needs onsets that move smoothly, as MARS's do and BSR's do not (see
     benchmarks/study_onset.py). But only BSR can keep to the user's bounds.
     """
-    labels = {name: optional(value) for name, value in settings["labels"].items()}
-    bounds = {
-        name: labels[name] for name in ("bp1_bounds", "bp2_bounds") if labels[name]
-    }
+    labels = settings.labels
+    given = {"bp1_bounds": labels.bp1_bounds, "bp2_bounds": labels.bp2_bounds}
+    bounds = {name: own for name, own in given.items() if own}
     return {
         "method": "bsr" if bounds else "mars",
-        "pn_window": labels["pn_window"],
+        "pn_window": labels.pn_window,
         **bounds,
     }
 

@@ -10,7 +10,6 @@ import pandas as pd
 
 from mne_mrcp._utils import Array, with_progress
 from mne_mrcp.measures._internal import split_half_of_all
-from mne_mrcp.study._settings import StudySettings
 from mne_mrcp.study._signals import as_epochs, as_evoked, quiet, windows_of
 from mne_mrcp.study.analyses._columns import COLUMNS, as_table
 from mne_mrcp.study.analyses._inclusion import FACTORS, UNITS, Recording
@@ -20,6 +19,7 @@ from mne_mrcp.study.design._metadata import as_numbers
 from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.processing import _cache
 from mne_mrcp.study.processing._measures import blank_row, measure_rows, pool_runs
+from mne_mrcp.study.settings._models import StudySettings
 
 #: A table's own cells, and those that the list of files has for that recording.
 _ListedRow = tuple[dict[str, Any], dict[str, str]]
@@ -126,7 +126,7 @@ def _lrp_rows(
         wave = lrp_of(pair, settings)
         shared = key._asdict() | {
             "site": LRP,
-            "channel": "/".join(settings["measures"]["lrp_pair"]),
+            "channel": "/".join(settings.measures.lrp_pair),
             "n_trials": sum(item.trials_kept for item in pair),
             "used": "failed" if wave is None else "automatic",
         }
@@ -183,7 +183,7 @@ def split_half(
     ):
         if len(members) >= _MIN_PARTICIPANTS:
             inputs = [(entries[item.key], site) for item, site in members]
-            key = _cache.digest(cell, inputs, settings["measures"]["windows"])
+            key = _cache.digest(cell, inputs, settings.measures.windows)
             with quiet(), threadpool_limits(1):
                 found[key] = earlier.get(key) or [
                     *_split_half_rows(cell, inputs, cache, settings)

@@ -7,11 +7,11 @@ import numpy as np
 
 from mne_mrcp._utils import Array
 from mne_mrcp.measures import compute_lrp
-from mne_mrcp.study._settings import StudySettings
 from mne_mrcp.study._signals import as_evoked, quiet, shared_times
 from mne_mrcp.study.analyses._inclusion import Recording
 from mne_mrcp.study.design._laterality import LABELLED, LRP, spelt
 from mne_mrcp.study.design._recordings import Key
+from mne_mrcp.study.settings._models import StudySettings
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ def lrp_pairs(
 
 def lrp_of(pair: Sequence[Recording], settings: StudySettings) -> Wave | None:
     """Give a visit's LRP, if both sides are in the statistics with both electrodes."""
-    chosen = settings["measures"]
-    names = [spelt(name) for name in chosen["lrp_pair"]]
+    chosen = settings.measures
+    names = [spelt(name) for name in chosen.lrp_pair]
     sides = [
         [Wave(item.key, item.fit.times, item.measured.waves[name]) for name in names]
         for item in pair
@@ -74,7 +74,7 @@ def lrp_of(pair: Sequence[Recording], settings: StudySettings) -> Wave | None:
         for own in (data[:2], data[2:])
     )
     with quiet():
-        lrp = compute_lrp(left, right, names, effector=chosen["effector"])
+        lrp = compute_lrp(left, right, names, effector=chosen.effector)
     return Wave(pair[0].key._replace(condition=LRP), times, lrp.data[0])
 
 

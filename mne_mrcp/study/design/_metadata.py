@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 import numpy as np
 
 from mne_mrcp._utils import Array, listing
-from mne_mrcp.study._schema import SCHEMA
+from mne_mrcp.study.settings._file import LAYOUT
 
 Cells = dict[str, str]
 
@@ -60,7 +60,7 @@ def roles(headings: Collection[str], given: Mapping[str, str]) -> dict[str, str]
 
 def lookalikes(unused: Iterable[str], settled: Collection[str]) -> Iterator[str]:
     """Warn of columns that look as if they should steer the study."""
-    homes = {plain(key): f"[{s}] {key}" for s in _SECTIONS for key in SCHEMA[s]}
+    homes = {plain(key): f"[{s}] {key}" for s in _SECTIONS for key in LAYOUT[s]}
     homes |= {"exclude": "[input] exclude", "method": "[labels] method"}
     homes |= {"excluded": homes["exclude"], "include": homes["exclude"]}
     for heading in unused:

@@ -10,7 +10,6 @@ from mne_mrcp._utils import Array, listing
 from mne_mrcp.labeling._internal import FEATURES
 from mne_mrcp.measures import measure_mrcp
 from mne_mrcp.stats._internal import missing_code_doubt, names_categories
-from mne_mrcp.study._settings import StudySettings
 from mne_mrcp.study._signals import as_evoked, quiet, windows_of
 from mne_mrcp.study.design._laterality import LABELLED, LRP, Site
 from mne_mrcp.study.design._metadata import (
@@ -21,6 +20,7 @@ from mne_mrcp.study.design._metadata import (
 )
 from mne_mrcp.study.design._profiles import HEALTHY, Profile, groups_of
 from mne_mrcp.study.design._recordings import Key, natural, resolve, session_order
+from mne_mrcp.study.settings._models import StudySettings
 
 #: The level of the tests' verdicts, and that of the intervals.
 ALPHA, CONFIDENCE = 0.05, 0.95
@@ -101,19 +101,17 @@ def outcome_name(measure: str, site: str) -> str:
 
 def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:
     """Check the settings against the list of files, before any file is read."""
-    chosen, wanted = settings["statistics"], settings["planning"]["change"]
+    chosen, wanted = settings.statistics, settings.planning.change
     visits, tasks = ({key[i] for key in profiles} for i in (1, 2))
-    sessions = session_order(visits, settings["input"]["sessions"], strict=False)
+    sessions = session_order(visits, settings.input.sessions, strict=False)
     groups, doubt = groups_of(profiles.values(), settings)
     headings = list(dict.fromkeys(n for own in profiles.values() for n in own.cells))
-    lrp = resolve(settings["measures"]["lrp"], tasks, "[measures] lrp", "task-")
+    lrp = resolve(settings.measures.lrp, tasks, "[measures] lrp", "task-")
     if len(lrp) == 1:
         raise ValueError("[measures] lrp names one condition twice. Give both sides.")
     known = {name: name for name in FEATURES}
-    secondary = list(FEATURES) if chosen["secondary"] == "auto" else chosen["secondary"]
-    if {*chosen["primary"], *secondary, *wanted} - {*known} or settings["measures"][
-        "windows"
-    ]:
+    secondary = list(FEATURES) if chosen.secondary == "auto" else chosen.secondary
+    if {*chosen.primary, *secondary, *wanted} - {*known} or settings.measures.windows:
         known |= _measures(profiles, settings)
 
     def column(name: str, setting: str, *, may_be_text: bool = False) -> str:
@@ -146,22 +144,22 @@ def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:
         return list(dict.fromkeys(outcome(n, f"[statistics] {key}") for n in names))
 
     def level(key: str, found: set[str], prefix: str) -> str:
-        given = [chosen[key]] if chosen[key] else []
+        given = [name] if (name := getattr(chosen, key)) else []
         return "".join(resolve(given, found, f"[statistics] {key}", prefix))
 
     primary, secondary = (
-        outcomes(chosen["primary"], "primary"),
+        outcomes(chosen.primary, "primary"),
         outcomes(secondary, "secondary"),
     )
     changes = {
         outcome(name, "[planning] change"): size for name, size in wanted.items()
     }
     scores = list(
-        dict.fromkeys(column(n, "[statistics] scores") for n in chosen["scores"])
+        dict.fromkeys(column(n, "[statistics] scores") for n in chosen.scores)
     )
     covariates = [
         column(n, "[statistics] covariates", may_be_text=True)
-        for n in chosen["covariates"]
+        for n in chosen.covariates
     ]
     if "group" in covariates:
         raise ValueError(
@@ -186,11 +184,11 @@ def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:
         scores=scores,
         columns=list(dict.fromkeys([*listed, *scores])),
         changes=changes,
-        aims={n: settings["planning"][n] for n in ("power", "alpha", "dropout")},
+        aims={n: getattr(settings.planning, n) for n in ("power", "alpha", "dropout")},
         lrp=lrp,
-        model=chosen["model"],
-        test=chosen["test"],
-        correlation=chosen["correlation"],
+        model=chosen.model,
+        test=chosen.test,
+        correlation=chosen.correlation,
         warnings=[
             *[doubt] * bool(doubt),
             *_plan_warnings(profiles, groups, settings),
@@ -219,7 +217,7 @@ def _measures(
     sites = {
         site.name: site for own in profiles.values() for site in own.sites(settings)
     }
-    extra = [LABELLED, *[LRP] * bool(settings["measures"]["lrp"])]
+    extra = [LABELLED, *[LRP] * bool(settings.measures.lrp)]
     sites |= {name: Site(name, (name,)) for name in extra}
     words = [name.split()[-1] for name in sites]
     found = {}
@@ -235,21 +233,19 @@ def _measures(
 def _plan_warnings(
     profiles: Mapping[Key, Profile], groups: Sequence[str], settings: StudySettings
 ) -> list[str]:
-    chosen, found = settings["statistics"], []
-    if len(groups) < 2 and (chosen["covariates"] or chosen["model"] != "ancova"):
+    chosen, found = settings.statistics, []
+    if len(groups) < 2 and (chosen.covariates or chosen.model != "ancova"):
         found.append(
             "[statistics] model and covariates are for group effects, but there are no "
             "two groups. Add a column group to the list of files."
         )
-    if not chosen["primary"] and (
-        chosen["primary_session"] or chosen["primary_condition"]
-    ):
+    if not chosen.primary and (chosen.primary_session or chosen.primary_condition):
         found.append(
             "[statistics] primary is empty, so its session and condition mean nothing."
         )
     healthy = [name for name in groups if plain(name) in _NOT_RANDOMIZED]
     held = {key.session for key, own in profiles.items() if own.group in healthy}
-    if len(groups) > 1 and len(held) > 1 and chosen["model"] in ("ancova", "mixed"):
+    if len(groups) > 1 and len(held) > 1 and chosen.model in ("ancova", "mixed"):
         found.append(
             f"The group {healthy[0]!r} cannot have been randomized, and adjusting for "
             "a baseline at which groups truly differ makes a false effect. Consider "
@@ -260,7 +256,7 @@ def _plan_warnings(
 
 def _measure_names(settings: StudySettings) -> tuple[list[str], list[str]]:
     """Give the measures of any site, and of a difference. It checks the windows."""
-    ends = settings["epochs"]["tmin"], settings["epochs"]["tmax"]
+    ends = settings.trials.tmin, settings.trials.tmax
     times = np.arange(round(100 * ends[0]), round(100 * ends[1]) + 1) / 100
     with quiet():
         table = measure_mrcp(

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from mne_mrcp._utils import listing
-from mne_mrcp.study._settings import StudySettings
 from mne_mrcp.study.design._laterality import (
     FOOT_AREA,
     HAND_AREA,
@@ -27,6 +26,7 @@ from mne_mrcp.study.design._metadata import (
     roles,
 )
 from mne_mrcp.study.design._recordings import Design, Key, natural
+from mne_mrcp.study.settings._models import StudySettings
 
 # Names of a control group. In a trial that also has healthy people, the first set wins.
 HEALTHY = "healthy hc healthycontrol healthycontrols"
@@ -50,9 +50,9 @@ class Profile:
 
     def sites(self, settings: StudySettings) -> list[Site]:
         """Give the electrodes to measure, as sites that mean the same in everyone."""
-        chosen = settings["measures"]
-        pair = chosen["lrp_pair"] if chosen["lrp"] else []
-        return sites_of([*(chosen["channels"] or [self.center]), *pair], self.side)
+        chosen = settings.measures
+        pair = chosen.lrp_pair if chosen.lrp else []
+        return sites_of([*(chosen.channels or [self.center]), *pair], self.side)
 
 
 def describe(
@@ -61,7 +61,7 @@ def describe(
     """Give each recording's profile, and warnings about what the columns leave open."""
     runs = [run for own in design.values() for run in own]
     headings = list(dict.fromkeys(name for run in runs for name in run.cells))
-    given = settings["input"]["columns"]
+    given = settings.input.columns
     role, notes = roles(headings, given), []
 
     def cells_of(heading: str | None) -> dict[Key, list[str]]:
@@ -72,7 +72,7 @@ def describe(
             for key, own in design.items()
         }
 
-    known = {*settings["channels"]["rename"].values(), settings["laplacian"]["center"]}
+    known = {*settings.trials.rename.values(), settings.trials.center}
     readers: dict[str, tuple[Callable[[str], object], str]] = {
         "side": (read_side, "left or right"),
         "center": (lambda cell: is_electrode(cell) or cell in known, "an electrode"),
@@ -89,10 +89,10 @@ def describe(
                 )
                 given = {**given, name: ""}
     others = [name for name in headings if name not in role.values()]
-    chosen = settings["statistics"]
+    chosen = settings.statistics
     used = {
         find_heading(n, others)
-        for n in (*chosen["covariates"], *chosen["scores"], *chosen["primary"])
+        for n in (*chosen.covariates, *chosen.scores, *chosen.primary)
     }
     settled = {*role, *given}
     settled |= {"side", "center"} if role.keys() & {"side", "center"} else set()
@@ -183,7 +183,7 @@ def _placed(
     settings: StudySettings,
 ) -> tuple[str, str, str]:
     """Give a recording's electrode and side, or why they cannot be told."""
-    setting = settings["laplacian"]["center"]
+    setting = settings.trials.center
     own_sides, own_centers = set(map(read_side, sides)), set(map(spelt, centers))
     side = own_sides.pop() if len(own_sides) == 1 else ""
     if len(own_centers) > 1:
@@ -265,7 +265,7 @@ def groups_of(
     """Give the groups with the control first, and a warning if that is a guess."""
     names = sorted({profile.group for profile in profiles} - {""}, key=natural)
     found, doubt = [], ""
-    if given := settings["statistics"]["control"]:
+    if given := settings.statistics.control:
         found = [name for name in names if _folded(name) == _folded(given)]
         if not found:
             raise ValueError(

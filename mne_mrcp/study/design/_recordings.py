@@ -10,7 +10,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from mne_mrcp._utils import listing
-from mne_mrcp.study._settings import StudySettings
+from mne_mrcp.study.settings._models import StudySettings
 
 _MAX_RUNS = 100_000
 
@@ -95,8 +95,8 @@ def session_order(
 
 def condition_order(conditions: set[str], settings: StudySettings) -> list[str]:
     """Put conditions in the order of [input] conditions and [onsets] events."""
-    tasks = [_folded(name, "task-") for name in settings["input"]["conditions"]]
-    events = list(settings["onsets"]["events"])
+    tasks = [_folded(name, "task-") for name in settings.input.conditions]
+    events = list(settings.trials.events)
 
     def order(name: str) -> tuple[object, ...]:
         event = next((e for e in events if e == name or name.endswith(f"/{e}")), "")
@@ -127,7 +127,7 @@ def _in_evident_order(earlier: str, later: str) -> bool:
 def naming_warnings(design: Design, settings: StudySettings) -> list[str]:
     """Say what the names leave open, and could turn or thin the comparisons."""
     found, sessions = [], session_order(key.session for key in design)
-    if not settings["input"]["sessions"] and not all(
+    if not settings.input.sessions and not all(
         _in_evident_order(*pair) for pair in pairwise(sessions)
     ):
         found.append(
@@ -172,12 +172,11 @@ def arrange(entries: Sequence[tuple[Key, RunFile]], settings: StudySettings) -> 
     people, visits, tasks = ({key[i] for key, _ in entries} for i in range(3))
     _check_spelling(people, "participants", "sub-")
     _check_spelling(visits, "sessions", "ses-")
-    chosen = settings["input"]
-    sessions = session_order(visits, chosen["sessions"])
-    people -= set(resolve(chosen["exclude"], people, "[input] exclude", "sub-"))
+    chosen = settings.input
+    sessions = session_order(visits, chosen.sessions)
+    people -= set(resolve(chosen.exclude, people, "[input] exclude", "sub-"))
     tasks = (
-        set(resolve(chosen["conditions"], tasks, "[input] conditions", "task-"))
-        or tasks
+        set(resolve(chosen.conditions, tasks, "[input] conditions", "task-")) or tasks
     )
     design: Design = {}
     for key, run in entries:
@@ -216,14 +215,14 @@ def _with_onsets(
     key: Key, run: RunFile, settings: StudySettings
 ) -> list[tuple[Key, RunFile]]:
     """Apply [onsets] events to a file whose row does not say otherwise."""
-    events = settings["onsets"]["events"]
+    events = settings.trials.events
     if run.emg or run.sensor or run.events:
         return [(key, run)]
-    if isinstance(events, list):
-        return [(key, replace(run, events=tuple(events)))]
+    if isinstance(events, tuple):
+        return [(key, replace(run, events=events))]
     prefix = f"{key.condition}/" if key.condition else ""
     return [
-        (key._replace(condition=prefix + name), replace(run, events=tuple(names)))
+        (key._replace(condition=prefix + name), replace(run, events=names))
         for name, names in events.items()
     ]
 

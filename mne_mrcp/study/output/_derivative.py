@@ -18,12 +18,13 @@ from mne_mrcp.io._internal import (
 )
 from mne_mrcp.labeling import MRCPFit, read_mrcp_fit
 from mne_mrcp.labeling._internal import FEATURES
-from mne_mrcp.study._flags import ALL_FLAGS
-from mne_mrcp.study._settings import StudySettings, as_toml, load_settings
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._columns import COLUMNS
 from mne_mrcp.study.output._index import AVERAGES, INDEX
 from mne_mrcp.study.processing import _cache
+from mne_mrcp.study.settings._file import as_toml, load_settings
+from mne_mrcp.study.settings._flags import ALL_FLAGS
+from mne_mrcp.study.settings._models import StudySettings
 
 CACHE = ".cache"
 _SETTINGS = "code/settings.toml"
@@ -116,7 +117,7 @@ def write_tables(analysis: Analysis, *, overwrite: bool = False) -> None:
             sidecar["feature"]["Levels"] = FEATURES
         if name == "features":
             sidecar["flags"] |= {"Levels": ALL_FLAGS, "Delimiter": ","}
-            level = 100 * analysis.settings["labels"]["confidence"]
+            level = 100 * analysis.settings.labels.confidence
             for end in ("ci_low", "ci_high"):
                 sidecar[end]["Description"] += f" Its level is {level:g} %."
         write_table(analysis.path / f"{name}.tsv", table, overwrite=True)

@@ -16,13 +16,12 @@ from mne_mrcp.io._internal import (
     write_sealed,
 )
 from mne_mrcp.labeling import read_mrcp_fit
-from mne_mrcp.study._schema import PUBLISHED
-from mne_mrcp.study._settings import load_settings
 from mne_mrcp.study.analyses._inclusion import Recording, assess
 from mne_mrcp.study.design._profiles import Profile
 from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.processing._measures import Measured
 from mne_mrcp.study.processing._worker import Processed
+from mne_mrcp.study.settings._file import load_settings, with_published
 
 INDEX, AVERAGES = "study.json", "averages.npz"
 _MAX_INDEX_BYTES, _MAX_AVERAGES_BYTES = 200_000_000, 1_000_000_000
@@ -82,8 +81,7 @@ def read_index(folder: Path) -> dict[str, Any]:
             run.setdefault("denoised", "learned" in derivation)
             run.setdefault("overlap_regressed", "overlap regressed" in derivation)
     if version < 3 and "settings" in content:
-        for section, values in PUBLISHED.items():
-            content["settings"][section] = values | content["settings"][section]
+        content["settings"] = with_published(content["settings"])
     return content
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 from mne_mrcp._report import add_html, macros, new_report, save_report
 from mne_mrcp._utils import with_progress
 from mne_mrcp.labeling._internal import FEATURES, typeset
-from mne_mrcp.study._settings import as_toml
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._inclusion import Recording
 from mne_mrcp.study.analyses._outcomes import title_of
@@ -32,6 +31,7 @@ from mne_mrcp.study.output._text import (
     models_used,
 )
 from mne_mrcp.study.processing._measures import MAPPED
+from mne_mrcp.study.settings._file import as_sections, as_toml
 from mne_mrcp.viz._internal import as_png, fit_png
 
 _MAX_COMPARISONS = 24  # that are drawn; every one keeps its table
@@ -73,7 +73,7 @@ class _Sections:
         self.analysis, self.plan, self.pngs = analysis, analysis.plan, pngs
         context = {
             "plan": analysis.plan,
-            "settings": analysis.settings,
+            "settings": as_sections(analysis.settings),
             "title_of": title_of,
             "typeset_all": lambda lines: [typeset(line) for line in lines],
             "informative": _informative,

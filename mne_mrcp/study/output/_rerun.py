@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from mne_mrcp._utils import Message, listing, option
-from mne_mrcp.study._settings import StudySettings, load_settings
 from mne_mrcp.study.design._profiles import Profile
 from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.output._derivative import NAMES
@@ -15,8 +14,9 @@ from mne_mrcp.study.output._index import read_recordings
 from mne_mrcp.study.processing import _cache
 from mne_mrcp.study.processing._trials import RunFacts, is_unread
 from mne_mrcp.study.processing._worker import Processed
+from mne_mrcp.study.settings._file import load_settings
+from mne_mrcp.study.settings._models import Labels, Measures, StudySettings, Trials
 
-_ANALYSIS = ("input", "statistics", "planning")  # sections that change no fit
 _OUTPUT_PACKAGES = ("statsmodels", "jinja2", "pillow", "tomlkit")  # besides the fits'
 
 
@@ -43,7 +43,7 @@ def protect_earlier_results(
         )
     if overwrite or not before:
         return
-    is_alike = _same_settings(load_settings(old["settings"]), settings, _ANALYSIS)
+    is_alike = _processing(load_settings(old["settings"])) == _processing(settings)
     gone = [key for key in before if present is not None and key[:2] not in present]
     gone = [key for key in gone if _is_wanted(key, settings)]
     damaged = []
@@ -84,7 +84,7 @@ def _is_edited(before: RunFacts, now: RunFacts) -> bool:
 def _is_wanted(key: Key, settings: StudySettings) -> bool:
     """Tell whether the settings, which can name only what is there, would take it."""
     sessions = [
-        name.casefold().removeprefix("ses-") for name in settings["input"]["sessions"]
+        name.casefold().removeprefix("ses-") for name in settings.input.sessions
     ]
     return not sessions or key.session.casefold() in sessions
 
@@ -124,20 +124,12 @@ def _restored(
     return found
 
 
-def _same_settings(
-    first: StudySettings, second: StudySettings, ignored: tuple[str, ...] = ()
-) -> bool:
-    """Compare settings. The centre ``"auto"`` counts as Cz, as in version 1."""
-
-    def plain(settings: StudySettings) -> StudySettings:
-        own = {
-            name: dict(part) for name, part in settings.items() if name not in ignored
-        }
-        if own["laplacian"]["center"] == "auto":
-            own["laplacian"]["center"] = "Cz"
-        return own
-
-    return plain(first) == plain(second)
+def _processing(settings: StudySettings) -> tuple[Trials, Labels, Measures]:
+    """Give the settings that change a recording's result, to compare them."""
+    trials = settings.trials
+    if trials.center == "auto":  # which version 1 stored as Cz
+        trials = trials.replace(center="Cz")
+    return trials, settings.labels, settings.measures
 
 
 def review_checksum(folder: Path) -> str:

@@ -12,13 +12,13 @@ from mne_mrcp._utils import Eyes, listing
 from mne_mrcp.labeling._internal import FEATURES
 from mne_mrcp.preprocessing._internal import BLINK_R, NOISY, OUTLIER_Z
 from mne_mrcp.stats._internal import COMPOUND_SYMMETRY
-from mne_mrcp.study._settings import fit_settings
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._jackknife import jackknife_options
 from mne_mrcp.study.analyses._within import comparison_title
 from mne_mrcp.study.design._laterality import LABELLED, LRP, spelt
 from mne_mrcp.study.design._plan import ALPHA
 from mne_mrcp.study.design._recordings import Key
+from mne_mrcp.study.settings._file import as_sections
 
 _MAX_ROWS = 12  # under one heading
 _MAX_NAMED = 24  # of the recordings left out; features.tsv has them all
@@ -100,7 +100,7 @@ class Summary:
             if item.fit and item.profile.side:
                 centers[item.profile.side].add(item.profile.center)
         if len({name for own in centers.values() for name in own}) > 1:
-            is_assumed = analysis.settings["laplacian"]["center"] == "auto"
+            is_assumed = analysis.settings.trials.center == "auto"
             found.append(say("electrodes", centers, is_assumed))
         if len(p_values := analysis["correlations"]["p_holm"]):
             found.append(say("correlations", (p_values < ALPHA).sum(), len(p_values)))
@@ -202,7 +202,7 @@ def methods_paragraph(analysis: Analysis) -> str:
     if not any(item.fit for item in items):
         return "No recording could be labelled."
     shared = {
-        "settings": analysis.settings,
+        "settings": as_sections(analysis.settings),
         "plan": analysis.plan,
         "included_flags": Counter(f for i in items if i.included for f in i.flags),
     }
@@ -235,7 +235,7 @@ def _processing_facts(analysis: Analysis) -> dict[str, object]:
         "sides": Counter(item.profile.side for item in fitted if item.profile.side),
         "eyes": Counter(run.get("eyes") for run in runs),
         "Eyes": Eyes,
-        "fit_options": fit_settings(analysis.settings),
+        "fit_options": analysis.settings.labels.fit_options(),
         "used": Counter(item.used for item in items),
         "excluded_flags": Counter(flag for item in excluded for flag in item.flags),
     }

@@ -5,6 +5,7 @@ import io
 import json
 from collections.abc import Collection, Sequence
 from dataclasses import fields
+from enum import Enum
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mne_mrcp._utils import Array
+from mne_mrcp._utils import Array, Options
 from mne_mrcp._version import __version__
 from mne_mrcp.io._internal import atomic_write
 
@@ -45,7 +46,7 @@ def digest_code() -> str:
 
 
 def digest(*content: Any) -> str:
-    """Hash values that JSON holds, dataclasses of them, and the files of Paths."""
+    """Hash JSON's values, options and dataclasses of them, and the files of Paths."""
     text = json.dumps([_VERSION, content], sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -53,6 +54,10 @@ def digest(*content: Any) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, Path):
         return digest_files([value]) if value.exists() else None
+    if isinstance(value, Options):
+        return dict(value)
+    if isinstance(value, Enum):
+        return value.name
     return {item.name: getattr(value, item.name) for item in fields(value)}
 
 

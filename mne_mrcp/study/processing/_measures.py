@@ -10,8 +10,6 @@ import numpy as np
 from mne_mrcp._utils import Array, canonical_name, find_channel, spell
 from mne_mrcp.measures import measure_mrcp
 from mne_mrcp.preprocessing._internal import own_positions
-from mne_mrcp.study._schema import SPELLING
-from mne_mrcp.study._settings import StudySettings
 from mne_mrcp.study._signals import (
     as_epochs,
     as_evoked,
@@ -21,6 +19,8 @@ from mne_mrcp.study._signals import (
 )
 from mne_mrcp.study.design._laterality import LABELLED, Site, spelt
 from mne_mrcp.study.processing._cache import Entry
+from mne_mrcp.study.settings._file import SPELLING
+from mne_mrcp.study.settings._models import StudySettings
 
 #: The measures that are mapped over the scalp.
 MAPPED = ("early_mean", "late_mean")

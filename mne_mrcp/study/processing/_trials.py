@@ -3,7 +3,6 @@
 import json
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,30 +11,32 @@ import numpy as np
 import pandas as pd
 
 from mne_mrcp._utils import (
-    OVERLAP_REGRESSED,
     Array,
     Eyes,
+    NonScalpChannelWarning,
+    Step,
     canonical_name,
-    derivation_of,
     eyes_of,
     find_channel,
     listing,
+    provenance_of,
     warn,
 )
 from mne_mrcp.io._internal import channel_band, read_intact, read_sidecar
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
-    OnsetSource,
-    Recipe,
-    follow_recipe,
+    OnsetOptions,
+    SecondRecorderOptions,
+    TrialRecipe,
     labelled_channel,
     montage_file,
+    run_pipeline,
 )
-from mne_mrcp.study._settings import StudySettings, optional
 from mne_mrcp.study.design._laterality import hemisphere, opposite
 from mne_mrcp.study.design._profiles import Profile
 from mne_mrcp.study.design._recordings import RunFile
 from mne_mrcp.study.processing._measures import take_electrodes
+from mne_mrcp.study.settings._models import StudySettings, Trials
 
 #: What is known of one file, as ``study.json`` keeps it: how it was recorded, what was
 #: done to it, and its ``file``, ``notes`` and ``error``, which are always there.
@@ -84,76 +85,53 @@ def is_unread(run: RunFacts) -> bool:
 
 def recipe_for(
     run: RunFile, profile: Profile, settings: StudySettings, base: Path
-) -> Recipe:
+) -> TrialRecipe:
     """Give the recipe of the settings, with what the file's own row says."""
-    epochs, laplacian = settings["epochs"], settings["laplacian"]
-    center = profile.center
-    options: dict[str, Any] = {
-        key: value or None for key, value in settings["channels"].items()
-    }
-    if file := montage_file(options["montage"]):
-        options["montage"] = base / file
-    options |= settings["cleaning"]
-    options |= {"bads": [*options["bads"], *run.bads], "eog": options["eog"] or None}
-    for name in (
-        "tmin",
-        "tmax",
-        "l_freq",
-        "h_freq",
-        "baseline",
-        "overlap",
-        "max_sfreq",
-    ):
-        options[name] = None if epochs[name] == "none" else epochs[name]
-    limit, ring = epochs["reject_uv"], laplacian["neighbors"]
-    denoise = laplacian["denoise"]
-    if denoise == "auto":
-        denoise = None if settings["labels"]["method"] == "bayes" else False
-    if isinstance(ring, list) and profile.side is not None:
-        lean = sum(hemisphere(name) or 0 for name in ring)
-        if lean * (hemisphere(center) or 0) < 0:  # it is the other hemisphere's ring
-            ring = [opposite(name) for name in ring]
-    options |= {
-        "reject": None
-        if limit == "none"
-        else limit
-        if limit == "auto"
-        else limit * 1e-6,
-        "denoise": denoise,
-        "preset": optional(settings["labels"]["preset"]),
+    chosen = settings.trials
+    own: dict[str, Any] = {
+        "bads": (*chosen.bads, *run.bads),
+        "center": profile.center,
         "other_events": run.other_events,
-        "center": center,
-        "neighbors": None if ring == "none" else ring,
     }
-    return Recipe.from_options(
-        options | _source(run, settings) | _second(run, settings)
-    )
+    if file := montage_file(chosen.montage):
+        own["montage"] = base / file
+    if chosen.denoise is None and settings.labels.method != "bayes":
+        own["denoise"] = False
+    if isinstance(chosen.neighbors, tuple) and profile.side is not None:
+        lean = sum(hemisphere(name) or 0 for name in chosen.neighbors)
+        if lean * (hemisphere(profile.center) or 0) < 0:  # the other hemisphere's ring
+            own["neighbors"] = [opposite(name) for name in chosen.neighbors]
+    own |= _onset_source(run, chosen) | _second_recorder(run, chosen)
+    shared = {n: value for n, value in chosen if n in TrialRecipe.model_fields}
+    return TrialRecipe(**shared | own)
 
 
-def for_epochs(recipe: Recipe, epochs: mne.BaseEpochs) -> Recipe:
+def for_epochs(recipe: TrialRecipe, epochs: mne.BaseEpochs) -> TrialRecipe:
     """Keep the steps that cleaned trials can still take, and warn of the others."""
-    events = recipe.source.events
+    events = recipe.events
     if events is None and len(epochs.event_id) > 1:
         raise ValueError(
             f"The epochs have the conditions {listing(epochs.event_id)}. Choose among "
             "them with the column events, or with [onsets] events."
         )
     undone = {
-        "[cleaning] ica": recipe.cleaning.ica,
+        "[cleaning] ica": recipe.ica,
         "[epochs] overlap": recipe.overlap == "regress",
     }
     for name in (name for name, asked in undone.items() if asked):
         warn(f"{name} was not applied, as this file is cut into epochs already.")
-    tmin, baseline = max(recipe.tmin, epochs.tmin), recipe.baseline
+    start, stop = float(recipe.tmin), float(recipe.tmax)
+    tmin, baseline = max(start, epochs.tmin), recipe.baseline
     if baseline == "auto" and tmin <= _BASELINE_END - _MIN_BASELINE:
         baseline = (None, _BASELINE_END)
-    is_smooth = recipe.h_freq is None or epochs.info["lowpass"] <= recipe.h_freq
-    return replace(
-        recipe,
-        source=OnsetSource(events=events),
-        cleaning=replace(recipe.cleaning, find_bads=False, ica=False),
+    is_smooth = recipe.h_freq is None or epochs.info["lowpass"] <= float(recipe.h_freq)
+    return recipe.replace(
+        **dict(OnsetOptions(events=events)),
+        **dict(SecondRecorderOptions()),
+        find_bads=False,
+        ica=False,
         tmin=tmin,
-        tmax=min(recipe.tmax, epochs.tmax),
+        tmax=min(stop, epochs.tmax),
         l_freq="auto",
         h_freq="auto" if is_smooth else recipe.h_freq,
         baseline=baseline,
@@ -163,42 +141,34 @@ def for_epochs(recipe: Recipe, epochs: mne.BaseEpochs) -> Recipe:
     )
 
 
-def _source(run: RunFile, settings: StudySettings) -> dict[str, Any]:
-    chosen = settings["onsets"]
-    found: dict[str, Any] = {"emg": run.emg, "sensor": run.sensor}
-    found |= {"events": run.events, "onsets": run.onsets}
-    if not any(found.values()):
-        found |= {"emg": chosen["emg"], "sensor": chosen["sensor"]}
-    # Files of one study may differ in their source, and each takes what applies to it.
-    names = ["time_unit"]
-    if not (run.events or run.onsets):
-        names += ["threshold", "min_duration", "min_gap"]
-    if found["sensor"]:
-        names += ["sensor_kind", "direction"]
-    given = {name: chosen[name] for name in names if chosen[name] != "auto"}
-    return {name: value or None for name, value in found.items()} | given
+def _onset_source(run: RunFile, chosen: Trials) -> dict[str, Any]:
+    """Give the file's source of onsets, and reset the options that do not apply."""
+    found: dict[str, Any] = {"events": run.events or None, "onsets": run.onsets}
+    if run.emg or run.sensor or any(found.values()):
+        found |= {"emg": run.emg or (), "sensor": run.sensor or ()}
+    if run.events or run.onsets:
+        found |= dict.fromkeys(("threshold", "min_duration", "min_gap"))
+    if not found.get("sensor", chosen.sensor):
+        found |= dict.fromkeys(("sensor_kind", "direction"), "auto")
+    return found
 
 
-def _second(run: RunFile, settings: StudySettings) -> dict[str, Any]:
-    chosen, file = settings["second_file"], run.second_file
-    if file is None and chosen["name"] and run.path is not None:
-        file = run.path.parent / chosen["name"].replace("{stem}", run.path.stem)
+def _second_recorder(run: RunFile, chosen: Trials) -> dict[str, Any]:
+    file = run.second_file
+    if file is None and chosen.second_file and run.path is not None:
+        file = run.path.parent / chosen.second_file.replace("{stem}", run.path.stem)
     if file is None and run.bids_root is None:
-        return {}
-    offset = (
-        optional(chosen["offset"]) if run.second_offset is None else run.second_offset
-    )
+        return dict(SecondRecorderOptions())
     return {
         "second_file": file,
-        "sync": chosen["sync"] or None,
-        "offset": offset,
-        "second_sfreq": optional(chosen["sfreq"]),
+        "sync": chosen.sync[0] if len(chosen.sync) == 1 else chosen.sync or None,
+        "offset": chosen.offset if run.second_offset is None else run.second_offset,
     }
 
 
 def cut_trials(
     raw: mne.io.BaseRaw | mne.BaseEpochs,
-    recipe: Recipe,
+    recipe: TrialRecipe,
     electrodes: Sequence[str],
     facts: RunFacts,
 ) -> dict[str, Array]:
@@ -209,17 +179,18 @@ def cut_trials(
     record = TrialRecord()
     try:
         with warnings.catch_warnings():  # Such a channel is in no label and no map.
-            warnings.filterwarnings("ignore", ".* is named unlike the cap's electrodes")
-            epochs = follow_recipe(raw, recipe, record)
+            warnings.simplefilter("ignore", NonScalpChannelWarning)
+            epochs = run_pipeline(raw, recipe, record)
     finally:
         facts |= _facts(record)
     signal, facts["laplacian"] = labelled_channel(epochs, record, recipe)
     center = facts["laplacian"][0]
     facts["center_bad"] = center in record.runs[0].bads
     facts["eyes"] = str(eyes_of(signal.info) or Eyes.UNCHECKED)
-    facts["derivation"] = derivation_of(signal.info, center)
-    facts["denoised"] = "learned" in facts["derivation"]
-    facts["overlap_regressed"] = OVERLAP_REGRESSED in facts["derivation"]
+    derivation = provenance_of(signal.info)[center]
+    facts["derivation"] = str(derivation)
+    facts["denoised"] = Step.SPATIAL_FILTER in derivation
+    facts["overlap_regressed"] = Step.DECONVOLUTION in derivation
     if signal.get_channel_types([center]) != ["eeg"]:
         raise ValueError(f"{center!r} is no EEG channel in volts. Use fit_mrcp_batch.")
     if isinstance(raw, mne.BaseEpochs):

@@ -14,12 +14,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils import BETWEEN_RUNS, Array, Eyes, spell
+from mne_mrcp._utils import BETWEEN_RUNS, Array, Eyes, provenance_of, spell
 from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import Waveform, decode, fit_waveform
-from mne_mrcp.preprocessing._internal import Recipe, second_files
-from mne_mrcp.study._schema import SPELLING
-from mne_mrcp.study._settings import StudySettings, fit_settings, optional
+from mne_mrcp.preprocessing._internal import TrialRecipe, second_recordings
 from mne_mrcp.study.design._laterality import LABELLED
 from mne_mrcp.study.design._profiles import Profile
 from mne_mrcp.study.design._recordings import RunFile
@@ -32,6 +30,8 @@ from mne_mrcp.study.processing._trials import (
     open_run,
     recipe_for,
 )
+from mne_mrcp.study.settings._file import SPELLING
+from mne_mrcp.study.settings._models import StudySettings
 from mne_mrcp.viz._internal import fit_png
 
 # Warning filters, MNE's log level and the BLAS limit belong to the whole process.
@@ -162,9 +162,9 @@ def _trials(
     return key, entry[1]
 
 
-def _raw_as_read(run: RunFile, raw: mne.io.BaseRaw, recipe: Recipe) -> list[Any]:
+def _raw_as_read(run: RunFile, raw: mne.io.BaseRaw, recipe: TrialRecipe) -> list[Any]:
     """Give a hash of the files, and the markers, wherever those came from."""
-    ((second, offset),) = second_files([raw], recipe.source, recipe.cap)
+    ((second, offset),) = second_recordings([raw], recipe)
     named = [run.path, *raw.filenames]
     if second is not None:  # with the data and markers that a header may have beside it
         named += [second, *second.parent.glob(f"{glob.escape(second.stem)}.*")]
@@ -184,7 +184,7 @@ def _epochs_as_read(epochs: mne.BaseEpochs) -> list[Any]:
         hashlib.sha256(samples.data).hexdigest(),
         epochs.events.tolist(),
         str([epochs.event_id, epochs.tmin, epochs.baseline, epochs.drop_log]),
-        str([epochs.info["description"], epochs.info["projs"]]),
+        str([provenance_of(epochs.info), epochs.info["projs"]]),
         None if epochs.metadata is None else epochs.metadata.to_csv(),
     ]
 
@@ -207,7 +207,7 @@ def _measure(
     job: Job,
     result: Processed,
 ) -> None:
-    sites, windows = profile.sites(job.settings), job.settings["measures"]["windows"]
+    sites, windows = profile.sites(job.settings), job.settings.measures.windows
     key = _cache.digest("measures", result.trial_keys, sites, list(windows.items()))
     result.keys.append(key)
     if (entry := _cache.load(job.cache, key)) is None:
@@ -224,10 +224,9 @@ def _label(
     job: Job,
     result: Processed,
 ) -> None:
-    settings = job.settings
-    l_freq = optional(settings["epochs"]["l_freq"]) or 0
+    options, l_freq = job.settings.labels.fit_options(), job.settings.trials.l_freq or 0
     highpass = max(max(f["highpass"], l_freq * bool(f["source"])) for _, f in parts)
-    key = _cache.digest(result.trial_keys, settings["labels"], highpass)
+    key = _cache.digest(result.trial_keys, options, highpass)
     result.keys.append(key)
     entry = _cache.load(job.cache, key)
     result.reused = entry is not None
@@ -253,9 +252,10 @@ def _label(
             onsets=onsets if np.isfinite(onsets).all() else None,
             intervals=np.concatenate([a["intervals"] for a, _ in parts]),
             overlap_corrected=all(f["overlap_regressed"] for _, f in parts),
+            interpolated=any(f["center_bad"] for _, f in parts),
             eyes=max((Eyes(f["eyes"]) for _, f in parts), key=list(Eyes).index),
         )
-        fit, _ = fit_waveform(wave, fit_settings(settings))
+        fit, _ = fit_waveform(wave, options)
         entry = fit._content(), {"png": np.frombuffer(fit_png(fit), np.uint8)}
         _cache.store(job.cache, key, entry)
     result.fit = MRCPFit(**decode(entry[0], job.cache))

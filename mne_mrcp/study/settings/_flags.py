@@ -4,9 +4,6 @@ from mne_mrcp.labeling._internal import FLAGS
 
 #: What only a study can tell about a fit, and what to do about it.
 STUDY_FLAGS = {
-    "center_interpolated": "The Laplacian's centre was bad. Interpolated, it has "
-    "lost most of the MRCP: do not report the amplitudes. If it is the reference, "
-    "and flat for that reason, add it to never_bad.",
     "few_trials": "Fewer trials were kept than min_trials: see why in runs.tsv, and "
     "check the onsets and the rejection limit.",
     "run_failed": "A run could not be used, so the fit has the other runs only: see "

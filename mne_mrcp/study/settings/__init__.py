@@ -1,0 +1,1 @@
+"""A study's settings: their typed models, and the TOML file."""
