@@ -109,7 +109,7 @@ def _run(
 def summarize(study: "Study", out: Path) -> int:
     """Print what a study found and what went wrong, and give the exit status."""
     print(study.summary)
-    table = "effects.tsv" if len(study.effects) else "features.tsv"
+    table = "effects.tsv" if (out / "effects.tsv").is_file() else "features.tsv"
     print(f"Tables: {out / table} and others\nReport: {out / 'report.html'}")
     for kind, messages in (("Warning", study.warnings), ("Failed", study.errors)):
         for message in messages[:_MAX_LINES]:

@@ -2,8 +2,8 @@ from ._correlation import CorrelationMethod as CorrelationMethod
 from ._correlation import correlate_pairs as correlate_pairs
 from ._covariates import missing_code_doubt as missing_code_doubt
 from ._covariates import names_categories as names_categories
-from ._groups import GroupModel as GroupModel
 from ._groups import Cohort as Cohort
+from ._groups import GroupModel as GroupModel
 from ._groups import compare_cohort as compare_cohort
 from ._groups import gather as gather
 from ._hierarchical import ATTRIBUTE as ATTRIBUTE

@@ -3,13 +3,14 @@ import os
 import shutil
 from pathlib import Path
 
+import matplotlib
 import mne
 import pandas as pd
 import pytest
 
-from mne_mrcp.study import read_study, run_study
+from mne_mrcp.study import _run, read_study, run_study
 from mne_mrcp.study.output._derivative import tables_to_write
-from mne_mrcp.study.processing import _worker
+from mne_mrcp.study.processing import _cache, _worker
 
 
 def test_the_output_is_a_derivative_that_reads_back(run, files):
@@ -148,3 +149,49 @@ def test_nothing_else_is_overwritten_unasked(run, listed, raw, tmp_path):
     (tmp_path / "dataset_description.json").write_text('{"Name": "raw"}')
     with pytest.raises(ValueError, match="raw BIDS"):
         run(source, ".", options={"overwrite": True})
+
+
+def test_output_is_written_again_only_if_it_could_differ(run, files, monkeypatch):
+    calls, write = [], _run._write
+    monkeypatch.setattr(_run, "_write", lambda *a: calls.append(1) or write(*a))
+
+    def is_written(**sections):
+        calls.clear()
+        study = run(files, **sections)
+        fresh = read_study(study.path)
+        assert (study.summary, study.warnings) == (fresh.summary, fresh.warnings)
+        stored = pd.read_csv(study.path / "features.tsv", sep="\t")
+        assert stored["used"].tolist() == fresh.features["used"].tolist()
+        return bool(calls)
+
+    out = files.parents[1] / "out"
+    assert is_written() and not is_written()
+    fit = next(out.rglob("*_fit.json"))
+    labels = fit.with_name(f"{fit.stem}_manual.tsv")
+    heading = "bp1_onset_s\tbp2_onset_s\tpn_time_s\tdecision\n"
+    for change in (
+        lambda: labels.write_text(f"{heading}-2\t-0.5\t0\taccepted\n"),
+        lambda: labels.write_text(f"{heading}-2\t-0.5\t0\trejected\n"),
+        lambda: labels.rename(fit.with_name(f"{fit.stem}_reviewer-b.tsv")),
+        lambda: (out / "features.tsv").write_text("edited"),
+        lambda: fit.with_suffix(".png").unlink(),
+        lambda: files.write_text(files.read_text().replace("\tmove\t", "\twalk\t")),
+        lambda: monkeypatch.setitem(matplotlib.rcParams, "font.size", 13),
+        lambda: monkeypatch.setattr(_cache, "digest_code", lambda: "other"),
+    ):
+        change()
+        assert is_written() and not is_written()
+    assert is_written(statistics={"test": "wilcoxon"})
+
+
+def test_cached_measures_follow_their_settings(run, listed, raw):
+    source = listed(raw)
+    for measures in (
+        {},
+        {"channels": ["C3"]},
+        {"channels": ["C3"], "windows": {"a": [-1, 0]}},
+        {"channels": ["C3"], "windows": {"a": [-0.5, 0]}},
+    ):
+        fresh = run(source, "fresh", measures=measures)
+        shutil.rmtree(fresh.path)
+        assert run(source, measures=measures).measures.equals(fresh.measures)

@@ -4,6 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mne_mrcp.labeling._internal import Settings
+from mne_mrcp.preprocessing._internal import TrialRecipe
 from mne_mrcp.study import write_study_settings
 from mne_mrcp.study.settings._file import LAYOUT, as_sections, as_toml, load_settings
 
@@ -112,3 +114,14 @@ def test_fuzz_values(option, value):
 def test_as_copied_from_a_web_page(path):
     path.write_text(TEXT.replace(" ", "\xa0"), encoding="utf-8")
     assert load_settings(path) == load_settings(tomllib.loads(TEXT))
+
+
+def test_every_option_of_the_library_is_a_setting_or_is_known_not_to_be():
+    specs = [*TrialRecipe.specs().values(), *Settings.specs().values()]
+    absent = {s.key for s in specs if s.key not in LAYOUT.get(s.section, {})}
+    assert absent == {"onsets", "picks", "solver", "h_freq", "tmin", "alpha"}
+
+
+def test_a_wrong_word_is_told_the_files_own():
+    with pytest.raises(TypeError, match=r'\[onsets\] threshold .* or "auto"'):
+        load_settings({"onsets": {"threshold": "none"}})

@@ -10,9 +10,11 @@ from typing import Any, get_type_hints
 
 from mne_mrcp._utils import (
     Kind,
+    Message,
     Options,
     Spec,
     check_number,
+    check_option,
     check_type,
     listing,
     option,
@@ -213,15 +215,31 @@ def _from_text(name: str, spec: Spec, value: Any) -> Any:
     value = spec.from_text(name, value)
     if spec.kind is Kind.NAME and type(value) is int:
         return str(value)
-    is_word = isinstance(value, str) and value in spec.words
-    if (spec.kind is Kind.NAMES and not is_word) or (
-        spec.kind is Kind.NAME_LIST and isinstance(value, list | tuple)
-    ):
+    if value is None or (isinstance(value, str) and value in spec.words):
+        return value
+    if isinstance(value, str) and spec.kind not in (Kind.NAME, Kind.NAMES):
+        _refuse_word(name, spec, value)
+    if spec.kind in (Kind.NAMES, Kind.NAME_LIST):
         names = clean_names(value)
         if name in _NAME_OR_LIST:
             return names
         return [own for index, own in enumerate(names) if own not in names[:index]]
     return value
+
+
+def _refuse_word(name: str, spec: Spec, word: str) -> None:
+    """Name the words that a file can have, which differ from Python's None and True."""
+    if spec.kind is None and spec.words:
+        check_option(option(name), word, _words(spec))
+    elif spec.kind is not None:
+        forms = [spec.kind.value[0].lower(), *(f'"{own}"' for own in _words(spec))]
+        raise TypeError(
+            Message(f"{option(name)} must be {', or '.join(forms)}, not {word!r}.")
+        )
+
+
+def _words(spec: Spec) -> list[str]:
+    return [*spec.words, spec.none] if spec.nullable and spec.none else [*spec.words]
 
 
 def as_sections(settings: StudySettings) -> Sections:
@@ -265,8 +283,7 @@ def _comment(spec: Spec) -> str:
     parts = [spell(spec.help, SPELLING).strip()]
     if spec.unit:
         parts.append(f"Unit: {'µV' if spec.unit == 'V' else spec.unit}.")
-    words = [*spec.words, spec.none] if spec.nullable and spec.none else spec.words
-    quoted = [f'"{word}"' for word in words]
+    quoted = [f'"{word}"' for word in _words(spec)]
     if not all(word in spec.help for word in quoted):
         parts.append(f"{'Or' if spec.kind else 'One of'} {', '.join(quoted)}.")
     return " ".join(parts)

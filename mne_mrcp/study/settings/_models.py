@@ -234,6 +234,9 @@ class Trials(_TrialFields):
 class Labels(_FitFields):
     """The fit. Its low-pass is that of the epochs."""
 
+    bp2_bounds: Window[Number, Number] | None = _again(  # TOML has no open end
+        "bp2_bounds", None, model=FitSettings
+    )
     n_boot: Integer | None = field(  # type: ignore[assignment]
         None,
         'Resamples of the trials for bootstrap intervals. "auto" is '
