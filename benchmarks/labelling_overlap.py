@@ -11,11 +11,14 @@ import mne
 import numpy as np
 import pandas as pd
 from _common import show
-from _planted import PEOPLE, SFREQ, laplacian_of, runs_of
+from _planted import PEOPLE, SFREQ, laplacian_of, runs_of, scale_of
 from _wide_cases import draw_truth
+from sklearn.linear_model import RidgeClassifier
+from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 from mne_mrcp._utils import zero_phase
 from mne_mrcp.preprocessing import make_mrcp_epochs
+from mne_mrcp.simulation import SimulatedMRCP
 
 warnings.simplefilter("ignore", RuntimeWarning)
 N_MOVEMENTS, NOISE, MARGIN = 60, 4e-6, 8.0
@@ -89,6 +92,51 @@ def run_case(rng, interval, size, rebound):
         yield row
 
 
+def contrast_case(rng, overlap, sizes):
+    """Give a contrast's error and SE in µV, and the accuracy of decoding its kinds."""
+    info, runs = runs_of(person := rng.choice(PEOPLE))
+    names = ["Cz", *(f"E{i}" for i in range(1, 19))]
+    truth, raws, kinds = SimulatedMRCP(), [], []
+    for run in (runs[i] for i in 1 + rng.permutation(len(runs) - 1)):
+        signal = np.vstack([laplacian_of(info) @ run, run[:54:3]]) * scale_of(person)
+        times = np.arange(signal.shape[1]) / SFREQ
+        onsets = MARGIN + rng.uniform(2.5, 4.5, 50).cumsum()
+        onsets = np.round(onsets[onsets < times[-1] - MARGIN] * SFREQ) / SFREQ
+        kinds.append(rng.integers(2, size=onsets.size))
+        for onset, kind in zip(onsets, kinds[-1], strict=True):
+            signal[0] += sizes[kind] * truth.waveform(times - onset)
+        raw = mne.io.RawArray(signal, mne.create_info(names, SFREQ, "eeg"))
+        raws.append(raw.set_annotations(mne.Annotations(onsets, 0, kinds[-1])))
+    plain = {"reject": None, "correct_eyes": False}
+    epochs = make_mrcp_epochs(raws, ["0", "1"], overlap=overlap, **plain)
+    data, y = 1e6 * epochs.get_data(), np.concatenate(kinds)[epochs.selection]
+    lone = 1e6 * zero_phase(truth.waveform(epochs.times), SFREQ, None, 5.0)
+    a, b = (data[y == kind, 0, lone.argmin()] for kind in (0, 1))
+    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    features = data[..., ::16].reshape(len(y), -1)
+    return {
+        "error": b.mean() - a.mean() - (sizes[1] - sizes[0]) * lone.min(),
+        "SE": np.sqrt(a.var(ddof=1) / a.size + b.var(ddof=1) / b.size),
+        "accuracy": cross_val_score(RidgeClassifier(), features, y, cv=folds).mean(),
+    }
+
+
+def contrasts(count, seed=2026):
+    for sizes in ((1, 1), (0.75, 1.25)):
+        columns = {}
+        for overlap in (None, "auto", "regress"):
+            cases = pd.DataFrame(
+                contrast_case(np.random.default_rng([seed, i]), overlap, sizes)
+                for i in range(count)
+            )
+            columns[str(overlap)] = {
+                **cases.mean(),
+                "SD of error": cases["error"].std(),
+                "SE of accuracy": cases["accuracy"].sem(),
+            }
+        show(f"Two kinds of the sizes {sizes}", pd.DataFrame(columns), 3)
+
+
 def main(count, seed=2026):
     for number, (interval, size, rebound) in enumerate(ROWS):
         rng = np.random.default_rng([seed, number])
@@ -102,4 +150,6 @@ def main(count, seed=2026):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    main(count)
+    contrasts(count)

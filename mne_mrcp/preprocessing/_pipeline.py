@@ -299,7 +299,8 @@ def _deconvolve(state: _State) -> None:
         overlap and is_crowded(_continuous.intervals(state.cut))
     ):
         try:
-            deconvolve(state.out, state.cut, state.record.l_freq)
+            blind = overlap == "auto" and not state.recipe.other_events
+            deconvolve(state.out, state.cut, state.record.l_freq, blind=blind)
             state.record.overlap = "regress"
         except CollinearityError:  # unasked, it is left to the fit's flag
             if overlap == "regress":

@@ -1,7 +1,7 @@
 """Filter runs and cut them into epochs, a few channels at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import mne
@@ -30,6 +30,7 @@ from mne_mrcp.preprocessing.channels._mixing import LinearMixing
 from mne_mrcp.preprocessing.epochs._ocular import ocular_channels
 from mne_mrcp.preprocessing.epochs._overlap import (
     RunEvents,
+    are_interleaved,
     remove_overlap,
 )
 from mne_mrcp.preprocessing.onsets._events import warn_of_other_movements
@@ -119,15 +120,27 @@ def cut_epochs(
 
 
 def deconvolve(
-    epochs: mne.BaseEpochs, runs: Sequence[RunToCut], l_freq: float | None
+    epochs: mne.BaseEpochs,
+    runs: Sequence[RunToCut],
+    l_freq: float | None,
+    *,
+    blind: bool,
 ) -> None:
-    """Correct the epochs of those runs for overlap, in place."""
+    """Correct the epochs of those runs for overlap, in place.
+
+    With ``blind``, kinds in random order share one response. A response for each would
+    carry the trials' labels into their data, and so bias a cross-validation.
+    """
+    codes = epochs.events[:, 2]
+    if blind and are_interleaved([run.codes for run in runs]):
+        runs = [replace(run, codes=np.ones_like(run.codes)) for run in runs]
+        codes = np.ones_like(codes)
     starts = _run_starts(runs)
     courses = [
         RunEvents(run.times, run.codes, spans_between(run.cuts, size), size)
         for run, size in zip(runs, np.diff(starts).tolist(), strict=True)
     ]
-    remove_overlap(epochs, *_placed(epochs, runs, starts), courses, l_freq)
+    remove_overlap(epochs, *_placed(epochs, runs, starts), courses, l_freq, codes)
     warn_of_other_movements([r.mix.inst for r in runs], [r.times for r in runs])
 
 

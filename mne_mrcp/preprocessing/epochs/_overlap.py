@@ -34,6 +34,8 @@ _PRECISION_WINDOW = (-2.0, 1.0)  # s: where that is judged
 # the fit's start, and not at all beyond the second. See benchmarks/labelling_flags.py.
 _REACH = (0.5, 2.0)  # s
 _CROWDED_SHARE = 0.2  # of the trials
+# Between successive kinds. A random order of 60 movements exceeds it in about 2 %.
+_MAX_CRAMERS_V = 0.3
 
 
 class CollinearityError(OptionError):
@@ -92,17 +94,19 @@ def remove_overlap(
     centres: Array,
     runs: Sequence[RunEvents],
     l_freq: float | None,
+    codes: Array,
 ) -> None:
     """Correct epochs that have no baseline yet, in place.
 
     ``which`` is the run of each trial, and ``centres`` its data index in that run.
+    Trials of one of ``codes`` share a response.
     """
     data, sfreq = epochs.get_data(copy=False), epochs.info["sfreq"]
     step, lags = (
         max(1, round(sfreq / _RATE)),
         np.round(epochs.times * sfreq).astype(int),
     )
-    kinds, kept = np.unique(epochs.events[:, 2], return_inverse=True)
+    kinds, kept = np.unique(codes, return_inverse=True)
     designs = [_design(run_events, kinds, sfreq, step, l_freq) for run_events in runs]
     decay = np.exp(-step / sfreq / _NOISE_TIME_CONSTANT)
 
@@ -130,21 +134,50 @@ def remove_overlap(
 
     splines, width = basis(epochs.times), _KNOTS.size - 4
     for kind in range(kinds.size):
-        trials = np.flatnonzero(kept == kind).tolist()
+        trials = np.flatnonzero(kept == kind)
         foreign = np.zeros((lags.size, len(gram)))
-        for index in trials:
+        for index in trials.tolist():
             others = _between(designs[which[index]], (centres[index] + lags) / step)
             others[:, kind * width : (kind + 1) * width] -= splines
             data[index] -= (others @ response).T
             foreign += others
-        # What was subtracted is uncertain, by the sum of the segments' influences. Each
-        # trial carries its share, so that their scatter gives the average's error.
         nearest = np.abs(np.arange(len(data))[:, None] - trials).argmin(axis=1)
-        for place, index in enumerate(trials):
-            data[index] -= (foreign @ influences[nearest == place].sum(axis=0)).T
+        shares = [influences[nearest == i].sum(axis=0) for i in range(trials.size)]
+        _add_variance(data, trials, -foreign, np.array(shares))
     known = provenance_of(epochs.info)
     done = {name: known[name].then(Step.DECONVOLUTION) for name in epochs.ch_names}
     update_derivation(epochs.info, done)
+
+
+def _add_variance(data: Array, trials: Array, design: Array, shares: Array) -> None:
+    """Make the trials scatter as their corrected average is uncertain, in place.
+
+    What was subtracted is off by the sum of the jackknife terms ``design @ shares[i]``.
+    A trial's own term holds part of its own deviation, and so would enlarge any
+    contrast among the trials. So the terms are dealt out at random, and scaled to make
+    up for the covariance that this loses.
+    """
+    mean, power, covariance = data[trials].mean(axis=0), 0.0, 0.0
+    centred = design - design.mean(axis=0)
+    for index, share in zip(trials, shares, strict=True):
+        term = (centred @ share).T
+        power += np.sum(term**2)
+        covariance += np.sum(term * (data[index] - mean))
+    gain = np.sqrt(1 + max(2 * covariance / power, 0)) if power else 1.0
+    dealt = np.random.default_rng(0).permutation(trials)
+    for index, share in zip(dealt, shares, strict=True):
+        data[index] += gain * (design @ share).T
+
+
+def are_interleaved(codes: Sequence[Array]) -> bool:
+    """Tell whether a movement's kind says little of the next one's in its run."""
+    from scipy.stats.contingency import association, crosstab
+
+    table = crosstab(
+        np.concatenate([run[:-1] for run in codes]),
+        np.concatenate([run[1:] for run in codes]),
+    ).count
+    return min(table.shape) > 1 and association(table) < _MAX_CRAMERS_V
 
 
 def _between(design: Array, rows: Array) -> Array:

@@ -11,11 +11,11 @@ SMOOTH = SimulatedMRCP(shape="gaussian")
 OFF = {"h_freq": None, "overlap": "regress"}
 
 
-def recording(seed=0, interval=(2, 4), noise=0.0, sizes=(1.0,), count=60):
+def recording(seed=0, interval=(2, 4), noise=0.0, sizes=(1.0,), count=60, kinds=None):
     rng = np.random.default_rng(seed)
     onsets = np.round(8 + rng.uniform(*interval, count).cumsum(), 2)
     times = np.arange(round(100 * (onsets[-1] + 8))) / 100
-    kinds = rng.integers(len(sizes), size=count)
+    kinds = rng.integers(len(sizes), size=count) if kinds is None else kinds
     signal = noise * pink_noise(rng, times.shape, 100)
     for onset, kind in zip(onsets, kinds, strict=True):
         signal += sizes[kind] * SMOOTH.waveform(times - onset)
@@ -89,3 +89,28 @@ def test_movements_that_were_left_out_are_named_but_cues_are_not():
     assert len(make_mrcp_epochs(raw, "move", **OFF)) == 60
     with pytest.warns(RuntimeWarning, match="'move/1' fall among the movements"):
         make_mrcp_epochs(raw, "move/0", **OFF)
+
+
+def test_a_contrast_within_one_kind_keeps_its_size():
+    found = []
+    for seed in range(8):
+        raw = recording(seed, sizes=(1.0, 2.0), count=100)
+        epochs = make_mrcp_epochs(raw, "move", h_freq=None, reject=None)
+        peaks = epochs.get_data(tmin=0.05)[:, 0, 0]
+        is_large = raw.annotations.description == "move/1"
+        found.append(peaks[is_large].mean() - peaks[~is_large].mean())
+    assert np.mean(found) == pytest.approx(SMOOTH.pn_amplitude, rel=0.12)
+
+
+def test_by_default_no_label_enters_the_data():
+    raw = recording(sizes=(1.0, 2.0), noise=2e-6)
+    named, blind = (make_mrcp_epochs(raw, e) for e in (["move/0", "move/1"], "move"))
+    assert_allclose(named.get_data(), blind.get_data(), atol=0)
+
+
+def test_kinds_in_blocks_or_by_turns_each_have_their_response():
+    for kinds in (np.arange(60) % 2, np.arange(60) // 30):
+        raw = recording(sizes=(1.0, 2.0), kinds=kinds)
+        epochs = make_mrcp_epochs(raw, ["move/0", "move/1"], h_freq=None)
+        truth = 2 * SMOOTH.waveform(epochs.times)
+        assert_allclose(epochs["1"].average().data[0], truth, atol=3e-7)
