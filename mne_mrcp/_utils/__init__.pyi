@@ -63,17 +63,14 @@ from ._options import Voltage as Voltage
 from ._options import Window as Window
 from ._options import documents as documents
 from ._options import field as field
-from ._provenance import OVERLAP_REGRESSED as OVERLAP_REGRESSED
 from ._provenance import Derivation as Derivation
 from ._provenance import Eyes as Eyes
-from ._provenance import Provenance as Provenance
 from ._provenance import Step as Step
 from ._provenance import derivation_of as derivation_of
 from ._provenance import eyes_of as eyes_of
 from ._provenance import provenance_of as provenance_of
 from ._provenance import set_eyes as set_eyes
 from ._provenance import update_derivation as update_derivation
-from ._provenance import update_provenance as update_provenance
 from ._time import BETWEEN_RUNS as BETWEEN_RUNS
 from ._time import bin_means as bin_means
 from ._time import check_times as check_times

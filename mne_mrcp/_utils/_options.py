@@ -9,6 +9,7 @@ Its check, its entry in a docstring (``documents``), its flag (``commands/_flags
 and its line in a study's settings all follow from that.
 """
 
+import inspect
 import textwrap
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -254,8 +255,7 @@ def documents(model: type[Options], but: Collection[str] = ()) -> Callable[[_F],
     """Fill ``{options}`` in a docstring with the parameters that a model declares."""
 
     def fill(function: _F) -> _F:
-        code, specs = function.__code__, model.specs()
-        names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+        names, specs = inspect.signature(function).parameters, model.specs()
         entries = "\n".join(
             specs[name]._entry(name) for name in names if name in {*specs} - {*but}
         )

@@ -17,7 +17,6 @@ import numpy as np
 
 _PREFIX, _VERSION = "mne-mrcp provenance ", 1
 _NO_DATE = (0, 2**31 - 1)  # FIF's stamp for an unknown date
-OVERLAP_REGRESSED = "overlap regressed"
 
 
 class Eyes(StrEnum):
@@ -59,7 +58,7 @@ class Step(StrEnum):
 
 
 _WORDS = {
-    Step.DECONVOLUTION: OVERLAP_REGRESSED,
+    Step.DECONVOLUTION: "overlap regressed",
     Step.LAPLACIAN: "Laplacian of {} neighbour{s}",
     Step.COMMON_AVERAGE: "less the mean of all others",
     Step.SPATIAL_FILTER: "learned weights of {} channels",
@@ -99,7 +98,6 @@ class Provenance:
 
     derivations: Mapping[str, Derivation] = field(default_factory=dict)
     eyes: Eyes | None = None  # None before any ocular regression or test
-    gaps_restored: bool = False  # whether the pauses of an EDF+D file are in the data
 
     def __getitem__(self, ch_name: str) -> Derivation:
         return self.derivations.get(ch_name, Derivation())
@@ -115,7 +113,6 @@ def provenance_of(info: mne.Info) -> Provenance:
         # A source may still list a channel that it has dropped, with a shorter history.
         dict(sorted(pairs, key=lambda pair: len(pair[1].steps))),
         max(states, key=list(Eyes).index, default=None),
-        any(record.gaps_restored for record in records),
     )
 
 
@@ -173,7 +170,7 @@ def _decode(creator: str) -> Provenance:
         for name, own in content["derivations"].items()
     }
     eyes = content["eyes"] and Eyes(content["eyes"])
-    return Provenance(derivations, eyes, content["gaps_restored"])
+    return Provenance(derivations, eyes)
 
 
 def _migrate_prose(description: str) -> Provenance:

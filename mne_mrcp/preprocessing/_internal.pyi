@@ -1,11 +1,3 @@
-from ._legacy import PRESETS as PRESETS
-from ._legacy import Cap as Cap
-from ._legacy import Mix as Mix
-from ._legacy import OnsetSource as OnsetSource
-from ._legacy import Recipe as Recipe
-from ._legacy import follow_recipe as follow_recipe
-from ._legacy import labelled_channel as labelled_channel
-from ._legacy import second_files as second_files
 from ._movements import Movements as Movements
 from ._movements import find_movements as find_movements
 from ._movements import say_where as say_where
@@ -29,7 +21,6 @@ from .channels._bad_channels import NOISY as NOISY
 from .channels._bad_channels import is_dead as is_dead
 from .channels._bad_channels import not_eeg as not_eeg
 from .channels._ica import BLINK_R as BLINK_R
-from .channels._laplacian import RINGS as RINGS
 from .channels._laplacian import laplacian_weights as laplacian_weights
 from .channels._laplacian import weights_from_info as weights_from_info
 from .channels._mixing import LinearMixing as LinearMixing
@@ -40,7 +31,6 @@ from .channels._positions import standard_montage as standard_montage
 from .channels._positions import standard_positions as standard_positions
 from .epochs._cutting import check_baseline as check_baseline
 from .epochs._ocular import check_eyes as check_eyes
-from .epochs._ocular import ocular_channels as ocular_channels
 from .epochs._ocular import without_eyes as without_eyes
 from .epochs._overlap import is_crowded as is_crowded
 from .epochs._rejection import OUTLIER_Z as OUTLIER_Z
@@ -54,9 +44,9 @@ from .onsets._events import as_raws as as_raws
 from .onsets._events import descriptions as descriptions
 from .onsets._events import event_times as event_times
 from .onsets._events import events_by_run as events_by_run
-from .onsets._sensors import SENSOR_KINDS as SENSOR_KINDS
 from .onsets._sensors import read_sensor as read_sensor
 from .onsets._tkeo import clean_emg as clean_emg
 from .spatial._denoise import default_center as default_center
 from .spatial._denoise import denoised as denoised
 from .spatial._filter import early_share as early_share
+from .spatial._denoise import labelled_channel as labelled_channel

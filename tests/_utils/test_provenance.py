@@ -66,7 +66,7 @@ def test_the_stored_sample_and_a_newer_version():
     sample = (
         'mne-mrcp provenance {"derivations": {"Cz": {"steps": [["laplacian", 4]], '
         '"interpolated": true, "gain_sd": [0.0, 0.0]}}, "eyes": "quiet", '
-        '"gaps_restored": false, "version": 1}'
+        '"version": 1}'
     )
     info["proc_history"].append({"creator": sample})
     found = provenance_of(info)["Cz"]
