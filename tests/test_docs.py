@@ -15,7 +15,7 @@ import mne_mrcp
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "doc" / "guide").glob("*.rst"))]
-PACKAGES = [path.parent.name for path in (ROOT / "mne_mrcp").glob("*/__init__.pyi")]
+PACKAGES = [path.parent.name for path in (ROOT / "mne_mrcp").glob("[!_]*/__init__.pyi")]
 BLOCK = re.compile(
     r"^```(python|console)\n((?s:.*?))^```"
     r"|^\.\. code-block:: (python|console)\n((?:\n| {3}.*\n)+)",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import mne
 from numpy.typing import ArrayLike
@@ -32,18 +32,8 @@ from mne_mrcp.detection.training._sufficient_statistics import (
 )
 from mne_mrcp.io._internal import PathLike
 
-_Class = TypeVar("_Class", bound=type)
 
-
-def _document_options(cls: _Class) -> _Class:
-    """Apply ``documents``, which takes a function, to a class."""
-    init = vars(cls)["__init__"]
-    init.__doc__ = cls.__doc__
-    cls.__doc__, init.__doc__ = documents(DetectorOptions)(init).__doc__, None
-    return cls
-
-
-@_document_options
+@documents(DetectorOptions)
 class ContinuousDetector(BaseEstimator):
     """Detect movements in continuous EEG, within a budget of false alarms.
 

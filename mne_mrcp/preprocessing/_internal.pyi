@@ -12,6 +12,7 @@ from ._options import SecondRecorderOptions as SecondRecorderOptions
 from ._options import SignalOptions as SignalOptions
 from ._options import TrialRecipe as TrialRecipe
 from ._options import Use as Use
+from ._options import descriptions as descriptions
 from ._pipeline import run_pipeline as run_pipeline
 from ._preset import with_preset as with_preset
 from ._record import NOT_FINITE as NOT_FINITE
@@ -41,12 +42,11 @@ from .onsets._events import SAME_MOVEMENT as SAME_MOVEMENT
 from .onsets._events import annotation_durations as annotation_durations
 from .onsets._events import annotations_named as annotations_named
 from .onsets._events import as_raws as as_raws
-from .onsets._events import descriptions as descriptions
 from .onsets._events import event_times as event_times
 from .onsets._events import events_by_run as events_by_run
 from .onsets._sensors import read_sensor as read_sensor
 from .onsets._tkeo import clean_emg as clean_emg
 from .spatial._denoise import default_center as default_center
 from .spatial._denoise import denoised as denoised
-from .spatial._filter import early_share as early_share
 from .spatial._denoise import labelled_channel as labelled_channel
+from .spatial._filter import early_share as early_share

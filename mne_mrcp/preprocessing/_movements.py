@@ -21,7 +21,7 @@ from mne_mrcp._utils import (
 )
 from mne_mrcp.io import read_onsets
 from mne_mrcp.io._internal import breaks, find_bids_emg, read_second
-from mne_mrcp.preprocessing._options import MontageOptions, TrialRecipe
+from mne_mrcp.preprocessing._options import MontageOptions, TrialRecipe, descriptions
 from mne_mrcp.preprocessing._record import RunRecord
 from mne_mrcp.preprocessing.channels._gaps import Gaps
 from mne_mrcp.preprocessing.channels._montage import renamed
@@ -30,7 +30,6 @@ from mne_mrcp.preprocessing.onsets._events import (
     SAME_MOVEMENT,
     annotation_durations,
     available_events,
-    descriptions,
     event_times,
     movement_events,
     named_times,

@@ -1,11 +1,13 @@
 """Every option on the way from a recording to its trials, declared once."""
 
 import os
+from collections.abc import Sequence
 from enum import Flag, auto
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import mne
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from mne_mrcp._utils import (
@@ -26,13 +28,27 @@ from mne_mrcp._utils import (
     field,
     option,
 )
-from mne_mrcp.preprocessing.onsets._events import descriptions
 
 SensorKind = Literal["auto", "force", "angle", "acceleration", "button", "envelope"]
 Ring = Literal["auto", "small", "large"]
 _PER_RUN = {"action": "append"}
 _PATH_PER_RUN = _PER_RUN | {"type": Path, "metavar": "FILE"}
 _AS_TYPED = {"action": "store", "type": str, "metavar": "CHANNEL"}
+
+
+def descriptions(events: Any) -> list[str] | None:
+    """Give the descriptions that ``events`` names, each once, or None for arrays."""
+    names = [str(events)] if isinstance(events, str | int | np.integer) else events
+    if not isinstance(names, Sequence | np.ndarray) or len(names) == 0:
+        return None
+    if not any(isinstance(name, str) for name in names):
+        return None
+    for name in names:
+        if not isinstance(name, str):
+            raise TypeError(
+                f"events mixes descriptions with {name!r}. Give strings only."
+            )
+    return list(dict.fromkeys(map(str, names)))
 
 
 class Use(Flag):

@@ -23,6 +23,7 @@ from mne_mrcp.preprocessing._options import (
     SecondRecorderOptions,
     TrialRecipe,
     Use,
+    descriptions,
 )
 from mne_mrcp.preprocessing.channels._state import ChannelState, note_interpolated
 from mne_mrcp.preprocessing.epochs._cutting import (
@@ -31,7 +32,6 @@ from mne_mrcp.preprocessing.epochs._cutting import (
     ocular_context,
     output_info,
 )
-from mne_mrcp.preprocessing.onsets._events import descriptions
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -23,6 +23,7 @@ from mne_mrcp.io._internal import (
     trigger_codes,
     trigger_samples,
 )
+from mne_mrcp.preprocessing._options import descriptions
 
 SAME_MOVEMENT = 0.5  # s: markers closer than this mark one movement
 # In s from an onset: a nearer marker belongs to that movement, and a farther one is too
@@ -38,21 +39,6 @@ def as_raws(raw: object, name: str = "raw") -> list[mne.io.BaseRaw]:
     for item in raws:
         check_type(name, item, mne.io.BaseRaw, "a Raw or a list of Raws")
     return raws
-
-
-def descriptions(events: Any) -> list[str] | None:
-    """Give the descriptions that ``events`` names, each once, or None for arrays."""
-    names = [str(events)] if isinstance(events, str | int | np.integer) else events
-    if not isinstance(names, Sequence | np.ndarray) or len(names) == 0:
-        return None
-    if not any(isinstance(name, str) for name in names):
-        return None
-    for name in names:
-        if not isinstance(name, str):
-            raise TypeError(
-                f"events mixes descriptions with {name!r}. Give strings only."
-            )
-    return list(dict.fromkeys(map(str, names)))
 
 
 def events_by_run(
