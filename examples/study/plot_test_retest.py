@@ -3,14 +3,14 @@ Test-retest reliability of a study
 ==================================
 
 How much does an MRCP feature vary when nothing has changed? The answer says which
-changes a training study can detect. We simulate twelve people on two days, run the
-study, and read its error as in [Rashid2019]_.
+changes a training study can detect. We simulate twelve participants on two days, run
+the study, and read its error as in [Rashid2019]_.
 """
 
 # %%
 # The recordings
 # --------------
-# Each person has an MRCP of their own, which varies a little from day to day.
+# Each participant has an MRCP of their own, which varies a little from day to day.
 # ``files.tsv`` lists the files. A BIDS data set would do as well.
 
 import tempfile
@@ -50,8 +50,9 @@ fig = study.plot_averages()
 # %%
 # Reliability
 # -----------
-# ``mdc`` is the minimal detectable change: a smaller change in one person is within
-# the error. The ICC is low where people differ little compared with that error.
+# ``mdc`` is the minimal detectable change: a smaller change in one participant is
+# within the error. The ICC is low where participants differ little compared with that
+# error.
 
 columns = ["feature", "unit", "n", "n_flagged", "bias", "repeatability", "icc", "mdc"]
 print(study.reliability[columns].round(2).to_string(index=False))

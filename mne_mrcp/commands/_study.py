@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -121,15 +122,14 @@ def summarize(study: "Study", out: Path) -> int:
 
 def run_demo(out: Path, *, overwrite: bool) -> int:
     """Simulate a small study with a known change, and run it."""
-    from mne_mrcp.io._internal import check_writable
     from mne_mrcp.simulation import simulate_study
-    from mne_mrcp.study import write_study_settings
 
     bids = all(importlib.util.find_spec(name) for name in ("mne_bids", "pybv"))
-    data, settings, results = out / "data", out / "study.toml", out / "results"
-    for path in (settings, results / "report.html"):
-        check_writable(path, overwrite=overwrite)
-    print("Simulating 10 people before and after a training that deepens their MRCP.")
+    data = _demo_folder(out, overwrite)
+    print(
+        "Simulating 10 participants before and after a training that deepens their "
+        "MRCP."
+    )
     truth = simulate_study(
         data,
         n_participants=10,
@@ -142,21 +142,14 @@ def run_demo(out: Path, *, overwrite: bool) -> int:
     peaks = truth[truth["feature"] == "pn_amplitude"].groupby("session")["value"].mean()
     print(f"The true change of pn_amplitude is {peaks['post'] - peaks['pre']:+.3f} uV.")
     chosen = {"onsets": {"emg": "TA"}, "labels": {"n_boot": 100}}
-    write_study_settings(settings, chosen, overwrite=overwrite)
-    source = data if bids else data / "files.tsv"
-    print(f"Running: mne-mrcp study {source} --settings {settings} --out {results}")
-    return _run(source, results, settings, None, None, overwrite)
+    return _run_demo(data if bids else data / "files.tsv", chosen, out, overwrite)
 
 
 def run_trial_demo(out: Path, *, overwrite: bool) -> int:
     """Simulate a trial with a known effect, and analyse it."""
-    from mne_mrcp.io._internal import check_writable
     from mne_mrcp.simulation import simulate_trial
-    from mne_mrcp.study import write_study_settings
 
-    data, settings, results = out / "data", out / "study.toml", out / "results"
-    for path in (settings, results / "report.html"):
-        check_writable(path, overwrite=overwrite)
+    data = _demo_folder(out, overwrite)
     print(
         "Simulating 24 patients in two arms, half of them moving each hand, at three "
         "sessions. Some drop out.",
@@ -193,9 +186,26 @@ def run_trial_demo(out: Path, *, overwrite: bool) -> int:
         },
         "planning": {"change": {"pn_amplitude": 2}},
     }
-    write_study_settings(settings, chosen, overwrite=overwrite)
-    source = data / "files.tsv"
-    print(f"Running: mne-mrcp study {source} --settings {settings} --out {results}")
-    status = _run(source, results, settings, None, None, overwrite)
-    print(f"To check the labels blind: mne-mrcp review {results} --blind")
+    status = _run_demo(data / "files.tsv", chosen, out, overwrite)
+    print(f"To check the labels blind: mne-mrcp review {out / 'results'} --blind")
     return status
+
+
+def _demo_folder(out: Path, overwrite: bool) -> Path:
+    """Check that a demo may write its results, and give the folder for its data."""
+    from mne_mrcp.io._internal import check_writable
+
+    for path in (out / "study.toml", out / "results" / "report.html"):
+        check_writable(path, overwrite=overwrite)
+    return out / "data"
+
+
+def _run_demo(
+    source: Path, chosen: Mapping[str, object], out: Path, overwrite: bool
+) -> int:
+    from mne_mrcp.study import write_study_settings
+
+    settings, results = out / "study.toml", out / "results"
+    write_study_settings(settings, chosen, overwrite=overwrite)
+    print(f"Running: mne-mrcp study {source} --settings {settings} --out {results}")
+    return _run(source, results, settings, None, None, overwrite)

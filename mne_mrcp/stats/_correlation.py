@@ -1,7 +1,7 @@
 """``correlate``: a measure against a clinical score."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,23 +10,24 @@ from mne_mrcp._utils import Array, check_number, check_option
 from mne_mrcp.stats._inputs import align, complete_rows, side_by_side, single_outcomes
 
 CorrelationMethod = Literal["pearson", "spearman"]
-_ROUNDING = 1e-12  # of a variable's size: a spread that is none
+_ROUNDING = 1e-12  # of a variable's size: an SD that is only rounding error
 
 
 @dataclass(frozen=True, kw_only=True)
 class Correlation:
-    """A correlation across people. It is made by :func:`correlate`.
+    """A correlation across participants. It is made by :func:`correlate`.
 
     Attributes
     ----------
     r : float
-        The coefficient. It is NaN if a variable is constant, or the people too few.
+        The coefficient. It is NaN if a variable is constant, or the participants too
+        few.
     ci : (float, float)
         Its interval, from Fisher's transformation.
     p_value : float
         The two-sided t-test of no correlation.
     n : int
-        The people with both values.
+        The participants with both values.
     """
 
     r: float
@@ -40,10 +41,10 @@ def correlate(
     second: ArrayLike,
     *,
     method: str = "pearson",
-    groups: Any = None,
+    groups: ArrayLike | None = None,
     confidence: float = 0.95,
 ) -> Correlation:
-    """Correlate two values of each person, such as two changes.
+    """Correlate two values of each participant, such as two changes.
 
     Parameters
     ----------
@@ -54,8 +55,8 @@ def correlate(
     method : {"pearson", "spearman"}
         The correlation of the values, or of their ranks.
     groups : array-like | None
-        Each person's group, for the partial correlation within groups. A treatment
-        that moves both values correlates them even if nothing else does.
+        Each participant's group, for the partial correlation within groups. A treatment
+        that changes both values correlates them even if nothing else does.
     confidence : float
         The level of the interval.
 
@@ -85,7 +86,9 @@ def correlate(
             groups = groups.reindex(first.index)
         codes = pd.factorize(pd.Series(groups))[0]
         if len(codes) != len(pairs):
-            raise ValueError(f"There are {len(codes)} groups for {len(pairs)} people.")
+            raise ValueError(
+                f"There are {len(codes)} groups for {len(pairs)} participants."
+            )
         pairs[codes < 0] = np.nan
     complete_rows(pairs)
     return correlate_pairs(pairs, codes, method, confidence)
@@ -97,9 +100,9 @@ def correlate_pairs(
     """Do the work of ``correlate`` on (n, 2), without its checks."""
     from scipy import stats
 
-    whole = np.isfinite(pairs).all(axis=1)
-    pairs, n = pairs[whole], int(whole.sum())
-    own = np.zeros(n) if groups is None else groups[whole]
+    complete = np.isfinite(pairs).all(axis=1)
+    pairs, n = pairs[complete], int(complete.sum())
+    own = np.zeros(n) if groups is None else groups[complete]
     df = n - len(np.unique(own)) - 1
     nothing = Correlation(r=np.nan, ci=(np.nan, np.nan), p_value=np.nan, n=n)
     if df < 2:
@@ -115,9 +118,9 @@ def correlate_pairs(
         return nothing
     r = np.clip(np.asarray(np.corrcoef(pairs.T))[0, 1], -1, 1)
     variance = (1 + r**2 / 2 if method == "spearman" else 1) / (df - 1)
-    reach = stats.norm.isf((1 - confidence) / 2) * variance**0.5
+    margin = stats.norm.isf((1 - confidence) / 2) * variance**0.5
     with np.errstate(divide="ignore"):
-        low, high = np.tanh(np.arctanh(r) + np.array([-reach, reach])).tolist()
+        low, high = np.tanh(np.arctanh(r) + np.array([-margin, margin])).tolist()
         t = abs(r) * np.sqrt(df / (1 - r**2))
     return Correlation(
         r=float(r), ci=(low, high), p_value=float(2 * stats.t.sf(t, df)), n=n

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # The limits below are our choices. tests/stats/test_covariates.py holds them to
-# planted codes, and to sound ages, skewed volumes and ordinal scales.
+# planted codes, and to valid ages, skewed volumes and ordinal scales.
 _MISSING_CODE = re.compile(r"-1|-?(9|7{2,}|8{2,}|9+[6-9]|99+\.9+)")
 _MAX_LEVELS = 10  # of a column of whole numbers that may be categories
-_MIN_PER_LEVEL = 3  # people, on average
+_MIN_PER_LEVEL = 3  # participants, on average
 #: In standard errors: how far an effect may move if such a column is categories.
 MAX_SHIFT = 1.0
 _CATEGORICAL = re.compile(
@@ -30,21 +30,21 @@ def names_categories(name: str) -> bool:
 
 
 def may_be_categories(values: Array) -> bool:
-    """Tell whether numbers are a few whole ones, each shared by several people."""
+    """Tell whether numbers are a few integers, each shared by several participants."""
     known = values[np.isfinite(values)]
     most = min(_MAX_LEVELS, known.size / _MIN_PER_LEVEL)
     return 2 < np.unique(known).size <= most and not (known % 1).any()
 
 
 def indicators(cells: "pd.Series") -> Array:
-    """Give a column for each category, with NaN for a person who has none."""
+    """Give a column for each category, with NaN for a participant who has none."""
     import pandas as pd
 
     dummies = pd.get_dummies(cells).to_numpy(float)
     return np.where(cells.isna().to_numpy()[:, None], np.nan, dummies)
 
 
-def missing_code_doubt(name: str, values: Array) -> str:
+def missing_code_caveat(name: str, values: Array) -> str:
     """Name any value like 999 or -99 that lies apart from the others of its column."""
     levels = np.unique(values[np.isfinite(values)])
     is_code = np.array([bool(_MISSING_CODE.fullmatch(f"{x:g}")) for x in levels], bool)
@@ -63,7 +63,7 @@ def missing_code_doubt(name: str, values: Array) -> str:
     )
 
 
-def category_doubt(name: str) -> str:
+def category_caveat(name: str) -> str:
     """Say that an effect depends on whether a column's numbers are categories."""
     return (
         f"{name} counts as a quantity, but as categories it gives another effect. If "

@@ -1,6 +1,6 @@
 """``compare_groups``: the effect of a group, against a control."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -17,15 +17,15 @@ from mne_mrcp._utils import (
 )
 from mne_mrcp.stats._covariates import (
     MAX_SHIFT,
-    category_doubt,
+    category_caveat,
     indicators,
     may_be_categories,
-    missing_code_doubt,
+    missing_code_caveat,
     names_categories,
 )
 from mne_mrcp.stats._inference import holm, t_inference
 from mne_mrcp.stats._inputs import (
-    SHRUNK,
+    SHRINKAGE_CAVEAT,
     as_numbers,
     has_shrunk_onsets,
     is_long,
@@ -63,15 +63,16 @@ class GroupComparison:
         A row for each ``session`` and ``contrast``, which is a ``group`` minus the
         ``control``: ``estimate``, ``se``, ``ci_low``, ``ci_high``, ``t``, ``df``,
         ``p_value``, and ``p_holm``, which allows for all rows. ``effect_size`` is
-        Hedges' g. ``n_group`` and ``n_control`` count the people in the model, and
-        ``n_missing`` the others of the two groups. ``check`` is ``"ok"``, or says what
-        the residuals or a covariate put in doubt, or why there is no estimate.
+        Hedges' g. ``n_group`` and ``n_control`` count the participants in the model,
+        and ``n_missing`` the others of the two groups. ``check`` is ``"ok"``, or says
+        what the diagnostics or a covariate call into question, or why there is no
+        estimate.
     overall : pandas.DataFrame
         The F-tests of no difference: at each session if there are three groups or more,
         and over ``"all"`` later sessions if there are several. For ``"between"`` and
         ``"change"`` the first is Welch's, which allows for unequal variances.
     residuals : pandas.DataFrame
-        The ``fitted`` value and the studentized ``residual`` of each person.
+        The ``fitted`` value and the studentized ``residual`` of each participant.
     """
 
     effects: "pd.DataFrame"
@@ -81,33 +82,33 @@ class GroupComparison:
 
 @dataclass(frozen=True)
 class Cohort:
-    """The people of a comparison, a row each. The control is the first of ``names``."""
+    """The participants of a comparison, a row each. ``names[0]`` is the control."""
 
-    people: Array
-    names: list[Any]
+    participants: Array
+    names: list[Hashable]
     groups: Array  # indices into names
-    sessions: list[Any]
+    sessions: list[Hashable]
     attended: Array  # (n, k): whether a session was held, with a value or without
     covariates: Array  # (n, any), as numbers
-    doubts: tuple[str, ...] = ()  # that go into the check of every effect
-    #: By the doubt that it would raise, the covariates with one taken as categories.
-    recoded: dict[str, Array] = field(default_factory=dict)
+    caveats: tuple[str, ...] = ()  # that go into the check of every effect
+    #: By the caveat that it would raise, the covariates with one taken as categories.
+    as_categories: dict[str, Array] = field(default_factory=dict)
 
 
 def compare_groups(
     data: "pd.DataFrame",
     outcome: str = "value",
     *,
-    control: Any,
-    sessions: Sequence[Any] | None = None,
+    control: Hashable,
+    sessions: Sequence[Hashable] | None = None,
     covariates: str | Sequence[str] | None = None,
     model: str = "ancova",
     confidence: float = 0.95,
 ) -> GroupComparison:
     """Estimate how each group differs from a control, in one outcome.
 
-    A group that has one session only, such as healthy people, is compared as by
-    ``"between"``. If it is the control, each session of the others is set against it.
+    A group that has one session only, such as healthy participants, is compared as by
+    ``"between"``. If it is the control, each session of the others is compared with it.
 
     Parameters
     ----------
@@ -130,9 +131,9 @@ def compare_groups(
         a warning: see :ref:`covariate-codes`.
     model : {"ancova", "mixed", "change", "mixed_change", "between"}
         For randomized groups, ``"ancova"`` regresses each later session on the first,
-        and ``"mixed"`` also keeps people who lack a session. For groups that differ
-        from the start, ``"change"`` and ``"mixed_change"`` compare the changes in those
-        two ways. ``"between"`` compares the groups at each session as they are.
+        and ``"mixed"`` also keeps participants who lack a session. For groups that
+        differ at baseline, ``"change"`` and ``"mixed_change"`` compare the changes in
+        those two ways. ``"between"`` compares the groups at each session as they are.
     confidence : float
         The level of the intervals, which are not corrected.
 
@@ -179,15 +180,17 @@ def compare_groups(
         if name not in data:
             raise ValueError(f"data has no column {name!r}, but {listing(data)}.")
     data = data.assign(**{outcome: as_numbers(outcome, data[outcome], 1)})
-    cohort = gather(data, control, sessions, names)
+    cohort = make_cohort(data, control, sessions, names)
     wide = data.pivot(index="participant", columns="session", values=outcome)
-    values = wide.reindex(index=cohort.people, columns=cohort.sessions).to_numpy(float)
-    doubts = (*cohort.doubts, *[SHRUNK] * is_shrunk)
-    found, raised = compare_cohort(
-        replace(cohort, doubts=doubts), values, model, confidence
+    values = wide.reindex(index=cohort.participants, columns=cohort.sessions).to_numpy(
+        float
     )
-    for doubt in raised:
-        warn(f"{doubt}.")
+    caveats = (*cohort.caveats, *[SHRINKAGE_CAVEAT] * is_shrunk)
+    found, raised = compare_cohort(
+        replace(cohort, caveats=caveats), values, model, confidence
+    )
+    for caveat in raised:
+        warn(f"{caveat}.")
     if most := found.effects["n_missing"].max():
         warn(
             f"Up to {most} of {len(values)} participants lack a value or a covariate, "
@@ -196,13 +199,13 @@ def compare_groups(
     return found
 
 
-def gather(
+def make_cohort(
     data: "pd.DataFrame",
-    control: Any,
-    sessions: Sequence[Any] | None,
+    control: Hashable,
+    sessions: Sequence[Hashable] | None,
     covariates: Sequence[str],
 ) -> Cohort:
-    """Check a long table, and give its people."""
+    """Check a long table, and give its participants."""
     import pandas as pd
 
     if data[["participant", "session", "group"]].isna().any(axis=None):
@@ -223,13 +226,13 @@ def gather(
             f"sessions must list some of {listing(held)}, not {sessions!r}."
         )
     data = data[data["session"].isin(order)]
-    by_person = data.groupby("participant", sort=False, observed=True)
-    if (mixed := by_person["group"].nunique()).max() > 1:
+    by_participant = data.groupby("participant", sort=False, observed=True)
+    if (mixed := by_participant["group"].nunique()).max() > 1:
         raise ValueError(
             f"Participant {mixed.idxmax()!r} is in two groups. For a crossover, "
             "compare the treatments with compare_paired."
         )
-    own = by_person["group"].first()
+    own = by_participant["group"].first()
     if control not in set(own) or own.nunique() < 2:
         raise ValueError(
             f"control must be one of two groups or more, but it is {control!r}, and "
@@ -240,16 +243,18 @@ def gather(
     attended = np.zeros((len(own), len(order)), bool)
     attended[rows, [order.index(name) for name in data["session"]]] = True
     groups = np.array([names.index(name) for name in own])
-    # A group's baseline is the first session that any of its people had.
+    # A group's baseline is the first session that any of its participants had.
     starts = {
         name: order[attended[groups == i].any(0).argmax()]
         for i, name in enumerate(names)
     }
     at_start = data[data["session"].to_numpy() == data["group"].map(starts).to_numpy()]
-    columns, doubts, recoded = [np.empty((len(own), 0))], [], {}
+    columns, caveats, as_categories = [np.empty((len(own), 0))], [], {}
     for name in covariates:
-        cells = by_person[name].first()
-        if by_person[name].nunique().max() > 1:  # a later value may hold the effect
+        cells = by_participant[name].first()
+        if (
+            by_participant[name].nunique().max() > 1
+        ):  # a later value may hold the effect
             cells = at_start.set_index("participant")[name].reindex(own.index)
         cells = cells.infer_objects()
         if names_categories(name) or not pd.api.types.is_numeric_dtype(cells):
@@ -257,15 +262,24 @@ def gather(
             continue
         numbers = as_numbers(name, cells, 1)
         columns.append(numbers[:, None])
-        if doubt := missing_code_doubt(name, numbers):
-            doubts.append(doubt)
+        if caveat := missing_code_caveat(name, numbers):
+            caveats.append(caveat)
         elif may_be_categories(numbers):
-            recoded[category_doubt(name)] = indicators(cells)
+            as_categories[category_caveat(name)] = indicators(cells)
     matrix = np.hstack(columns)
-    recoded = {doubt: np.hstack([matrix, more]) for doubt, more in recoded.items()}
-    people = own.index.to_numpy()
+    as_categories = {
+        caveat: np.hstack([matrix, more]) for caveat, more in as_categories.items()
+    }
+    participants = own.index.to_numpy()
     return Cohort(
-        people, names, groups, order, attended, matrix, tuple(doubts), recoded
+        participants,
+        names,
+        groups,
+        order,
+        attended,
+        matrix,
+        tuple(caveats),
+        as_categories,
     )
 
 
@@ -284,7 +298,7 @@ class _Analysis:
 def compare_cohort(
     cohort: Cohort, values: Array, model: str, confidence: float
 ) -> tuple[GroupComparison, list[str]]:
-    """Compare (n, k) values between groups. Also give the doubts that apply."""
+    """Compare (n, k) values between groups. Also give the caveats that apply."""
     import pandas as pd
 
     overall: list[dict[str, Any]] = []
@@ -297,7 +311,7 @@ def compare_cohort(
         if found.residuals is not None and found.fitted is not None:
             residuals += [
                 (
-                    cohort.people[i],
+                    cohort.participants[i],
                     cohort.names[cohort.groups[i]],
                     session,
                     found.fitted[i],
@@ -307,14 +321,14 @@ def compare_cohort(
             ]
     table = pd.DataFrame(effects, columns=list(_EFFECTS))
     has_estimate = table["estimate"].notna()
-    doubted = dict.fromkeys(cohort.doubts, has_estimate)
-    for doubt, covariates in cohort.recoded.items():
+    affected = dict.fromkeys(cohort.caveats, has_estimate)
+    for caveat, covariates in cohort.as_categories.items():
         other = replace(cohort, covariates=covariates)
         moves = _moves(other, values, model, table["estimate"].tolist())
-        doubted[doubt] = has_estimate & np.array(moves, bool)
-    for doubt, rows in doubted.items():
+        affected[caveat] = has_estimate & np.array(moves, bool)
+    for caveat, rows in affected.items():
         table.loc[rows, "check"] = [
-            doubt if check == "ok" else f"{doubt}; {check}"
+            caveat if check == "ok" else f"{caveat}; {check}"
             for check in table["check"][rows]
         ]
     comparison = GroupComparison(
@@ -322,7 +336,7 @@ def compare_cohort(
         overall=pd.DataFrame(overall, columns=list(_OVERALL)),
         residuals=pd.DataFrame(residuals, columns=list(_RESIDUALS)),
     )
-    return comparison, [doubt for doubt, rows in doubted.items() if rows.any()]
+    return comparison, [caveat for caveat, rows in affected.items() if rows.any()]
 
 
 def _moves(
@@ -346,7 +360,10 @@ def _analyses(
     cohort: Cohort, values: Array, model: str, overall: list[dict[str, Any]]
 ) -> Iterator[_Analysis]:
     """Yield the models that the design calls for. ``overall`` gets a joint test."""
-    groups, rest = cohort.groups, (cohort.groups, cohort.covariates, cohort.people)
+    groups, rest = (
+        cohort.groups,
+        (cohort.groups, cohort.covariates, cohort.participants),
+    )
     held = [
         np.flatnonzero(cohort.attended[groups == group].any(axis=0)).tolist()
         for group in range(len(cohort.names))
@@ -418,7 +435,7 @@ def _row(
 
 
 def _overall(
-    cohort: Cohort, session: Any, found: Effects, test: tuple[float, float, float]
+    cohort: Cohort, session: Hashable, found: Effects, test: tuple[float, float, float]
 ) -> dict[str, Any]:
     from scipy.stats import f
 

@@ -20,27 +20,29 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _GRID = np.linspace(-1, 1, 401)  # across the bounds
-_REACH = 2.0  # half-widths of the bounds, within which a likelihood has its peak
+_MAX_PEAK_OFFSET = (
+    2.0  # half-widths of the bounds, within which a likelihood has its peak
+)
 _SD_LIMITS = (0.005, 2.0)  # s
-# The modes, in s, of weak gamma priors for the SDs between and within people, which
-# keep their estimates off zero (Chung et al., 2013).
+# The modes, in s, of weak gamma priors for the SDs between and within participants,
+# which keep their estimates off zero (Chung et al., 2013).
 _SD_MODES = np.array([0.2, 0.1])
 TIMES = ("bp1_onset", "bp2_onset", "pn_time")
 _AMPLITUDES = ("bp1_amplitude", "bp2_amplitude", "pn_amplitude")
 _FEATURES = (*TIMES, *_AMPLITUDES, "bp1_slope", "bp2_slope")
 #: The key in ``DataFrame.attrs``, which a selection of columns keeps, of its labels.
 ATTRIBUTE = "mne_mrcp_labels"
-MIN_PEOPLE = 3  # to tell their spread from their noise
-_CLEAR = 0.4  # the doubt of a wave at p = 0.05
-_SURE_P = 0.002  # up to which there is a wave beyond doubt
+MIN_PEOPLE = 3  # to separate the variance between them from noise
+_MAX_NOISE_PROBABILITY = 0.4  # of a clear wave: that at p = 0.05
+_CERTAIN_P_VALUE = 0.002  # up to which a wave counts as certain
 # A posterior nearly as wide as its prior follows the truth less than a normal one does.
 # So this share of its precision is taken off, times that power of its relative width.
 # Both were set for a full recovery of simulated changes, at 2 to 12 µV of noise.
-_LOST_SHARE, _LOST_POWER = 0.55, 5
+_PRECISION_DISCOUNT, _DISCOUNT_POWER = 0.55, 5
 _MANUAL_SD = 0.02  # s: the error that a label with no interval is taken to have
 # As BP2 moves, its amplitude follows this share of the late slope. It is the median
 # regression within the posteriors of simulated MRCPs.
-_CORNER = 0.3
+_BP2_SLOPE_SHARE = 0.3
 
 Pair = tuple[float, float]
 
@@ -52,13 +54,15 @@ class Evidence(NamedTuple):
     precision: Array
 
 
-class Unshrunk(NamedTuple):
+class RandomEffectsFit(NamedTuple):
     """The fit of the model."""
 
-    values: Array  # (n_people, n_cells): pseudo-values, whose means are the cells'
+    values: (
+        Array  # (n_participants, n_cells): pseudo-values, whose means are the cells'
+    )
     means: Array  # (n_cells,)
     covariance: Array  # of those means, from the model alone
-    sds: Array  # between and within people
+    sds: Array  # between and within participants
 
 
 def evidence_of(
@@ -66,16 +70,16 @@ def evidence_of(
     interval: tuple[float, float],
     confidence: float,
     bounds: tuple[float, float],
-    doubt: float = 0.0,
+    p_noise: float = 0.0,
 ) -> tuple[float, float]:
     """Give the normal likelihood that a uniform prior turns into a posterior like this.
 
-    With the probability ``doubt`` there is no wave, and the posterior says nothing.
+    With the probability ``p_noise`` there is no wave, and the posterior says nothing.
     """
     from scipy.optimize import least_squares
 
     middle, half = np.mean(bounds), np.ptp(bounds) / 2
-    if not (np.isfinite([mean, *interval]).all() and half > 0 and doubt < 1):
+    if not (np.isfinite([mean, *interval]).all() and half > 0 and p_noise < 1):
         return 0.0, 0.0
     seen = ((np.array([mean, *interval]) - middle) / half).clip(-0.995, 0.995)
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
@@ -92,20 +96,21 @@ def evidence_of(
     def diluted(x: Array) -> Array:
         return np.asarray([_GRID, _GRID**2] @ (density(x) - mixture))
 
-    limits = ([-_REACH, -6], [_REACH, 10])
+    limits = ([-_MAX_PEAK_OFFSET, -6], [_MAX_PEAK_OFFSET, 10])
     start = [seen[0], np.clip(-2 * np.log(np.ptp(seen[1:]) / 4 + 1e-9), -3, 9.9)]
     x = least_squares(misfit, start, bounds=limits, ftol=1e-5, xtol=1e-5).x
-    if doubt > 0:
-        mixture = (1 - doubt) * density(x) + doubt / _GRID.size
+    if p_noise > 0:
+        mixture = (1 - p_noise) * density(x) + p_noise / _GRID.size
         x = least_squares(diluted, [x[0].clip(-1, 1), 1.0], bounds=limits).x
     precision = np.exp(x[1]) / half**2
     return float(precision * (middle + half * x[0])), float(precision)
 
 
-def unshrink(found: Evidence) -> Unshrunk:
-    """Fit the model by REML. Arrays are (n_people, n_cells), with NaN for no recording.
+def unshrink(found: Evidence) -> RandomEffectsFit:
+    """Fit the model by REML.
 
-    Each cell must have some precision.
+    Arrays are (n_participants, n_cells), with NaN for no recording. Each cell must
+    have some precision.
     """
     from scipy.optimize import minimize
 
@@ -133,13 +138,13 @@ def unshrink(found: Evidence) -> Unshrunk:
     best = minimize(lambda x: solve(x)[0], np.log(_SD_MODES), bounds=limits).x
     _, means, scores, information = solve(best)
     values = np.where(held, means + _residuals(scores, information, held), np.nan)
-    return Unshrunk(values, means, np.linalg.inv(information), np.exp(best))
+    return RandomEffectsFit(values, means, np.linalg.inv(information), np.exp(best))
 
 
 def _residuals(scores: Array, information: Array, held: Array) -> Array:
     """Give the residuals of normal data that would have these scores and information.
 
-    ``held`` marks each person's cells. People who share none are apart.
+    ``held`` marks each participant's cells. Participants who share none are apart.
     """
     from scipy.optimize import least_squares
     from scipy.sparse.csgraph import connected_components
@@ -172,27 +177,30 @@ class Label(NamedTuple):
     intervals: tuple[Pair, ...]
     bounds: tuple[Pair, ...]
     confidence: float
-    doubts: tuple[float, ...]  # that each time is one of noise
+    doubts: tuple[float, ...]  # the probability that each time labels noise
 
 
 class Pooled(NamedTuple):
     """Pseudo-values, and what the model alone says of the three times' means."""
 
-    values: Array  # (n_people, n_cells, 8), NaN where a recording says nothing
+    values: Array  # (n_participants, n_cells, 8), NaN where a recording says nothing
     covariances: Array  # (3, n_cells, n_cells)
 
 
 def doubts_of(p_value: float, flags: Collection[str]) -> list[float]:
-    """Give the odds that each of a fit's three times is one of noise, up to 1.
+    """Give the probability that each of a fit's three times labels mere noise.
 
-    Those against the wave are the bound of Sellke et al. (2001) on its p-value.
+    The odds against the wave are the bound of Sellke et al. (2001) on its p-value.
     """
-    doubt = 1.0
+    p_noise = 1.0
     if p_value < 1 / np.e and not {"no_peak", "inverted_polarity"} & set(flags):
-        odds, least = (-np.e * p * np.log(p) for p in (max(p_value, _SURE_P), _SURE_P))
-        doubt = float((odds - least) / (1 - least))
+        odds, least = (
+            -np.e * p * np.log(p)
+            for p in (max(p_value, _CERTAIN_P_VALUE), _CERTAIN_P_VALUE)
+        )
+        p_noise = float((odds - least) / (1 - least))
     return [
-        1.0 if flag in flags else doubt
+        1.0 if flag in flags else p_noise
         for flag in ("no_bp1", "no_premovement", "no_peak")
     ]
 
@@ -201,35 +209,38 @@ def doubts_of(p_value: float, flags: Collection[str]) -> list[float]:
 def evidence_in(label: Label) -> Array:
     """Give the linear term and the precision of each time's likelihood; (2, 3)."""
     rows = []
-    for mean, interval, bounds, doubt in zip(
+    for mean, interval, bounds, p_noise in zip(
         label.features, label.intervals, label.bounds, label.doubts, strict=False
     ):
         if interval[0] == interval[1]:
             rows.append((mean / _MANUAL_SD**2, _MANUAL_SD**-2))
         else:
             linear, precision = evidence_of(
-                mean, interval, label.confidence, bounds, doubt
+                mean, interval, label.confidence, bounds, p_noise
             )
             if precision:
                 width = min(np.ptp(interval) / np.ptp(bounds) / label.confidence, 1)
-                lost = precision * _LOST_SHARE * width**_LOST_POWER
+                lost = precision * _PRECISION_DISCOUNT * width**_DISCOUNT_POWER
                 linear, precision = linear - lost * np.mean(bounds), precision - lost
             rows.append((linear, precision))
     return np.transpose(rows)
 
 
 def pool(labels: Sequence[Sequence[Label | None]]) -> Pooled:
-    """Fit the model to each person's label in each cell, such as a condition."""
+    """Fit the model to each participant's label in each cell, such as a condition."""
     shape = len(labels), len(labels[0])
     given, found = np.full((*shape, 8), np.nan), np.zeros((2, *shape, 3))
     doubts = np.full((*shape, 3), np.nan)
-    for (person, cell), _ in np.ndenumerate(given[..., 0]):
-        if (label := labels[person][cell]) is not None:
-            given[person, cell], doubts[person, cell] = label.features, label.doubts
-            found[:, person, cell] = evidence_in(label)
+    for (participant, cell), _ in np.ndenumerate(given[..., 0]):
+        if (label := labels[participant][cell]) is not None:
+            given[participant, cell], doubts[participant, cell] = (
+                label.features,
+                label.doubts,
+            )
+            found[:, participant, cell] = evidence_in(label)
     # Where hardly anyone has a wave, the few that seem to are false positives.
     present = np.isfinite(doubts)
-    clear, count = (doubts < _CLEAR).sum(axis=0), present.sum(axis=0)
+    clear, count = (doubts < _MAX_NOISE_PROBABILITY).sum(axis=0), present.sum(axis=0)
     found[:, :, clear < np.minimum(MIN_PEOPLE, count / 2)] = 0
     values, covariances = given.copy(), np.zeros((3, shape[1], shape[1]))
     for index in range(len(TIMES)):
@@ -247,8 +258,8 @@ def pool(labels: Sequence[Sequence[Label | None]]) -> Pooled:
 
 def pseudo_values(labels: Mapping[tuple[int, int], Label]) -> Array:
     """Give ``pool``'s values of labels that are indexed by participant and cell."""
-    n_people, n_cells = np.max(list(labels), axis=0) + 1
-    grid = [[labels.get((i, j)) for j in range(n_cells)] for i in range(n_people)]
+    n_participants, n_cells = np.max(list(labels), axis=0) + 1
+    grid = [[labels.get((i, j)) for j in range(n_cells)] for i in range(n_participants)]
     return pool(grid).values
 
 
@@ -262,13 +273,13 @@ def _follow_onsets(values: Array, given: Array, held: Array) -> None:
             np.ma.masked_invalid(whole), 0
         ).filled(np.nan)
         first, second = np.nan_to_num((values - given)[:, cell, :2]).T
-        rise = _CORNER * late * second
+        rise = _BP2_SLOPE_SHARE * late * second
         values[:, cell, 4] += rise
         values[:, cell, 6] += (rise + early * (first - second)) / (bp2 - bp1)
         values[:, cell, 7] += (late * second - rise) / (pn - bp2)
 
 
-def unshrunk_tables(*tables: "pd.DataFrame") -> list["pd.DataFrame"]:
+def pseudo_value_tables(*tables: "pd.DataFrame") -> list["pd.DataFrame"]:
     """Replace the Bayesian labels in paired tables of ``fit_mrcp_batch``, or its parts.
 
     A whole table is cut down to its features. Other tables are left as they are.
@@ -342,7 +353,9 @@ def exact_label(features: Array) -> Label:
     )
 
 
-def unshrunk_rows(rows: "pd.DataFrame", cells: Sequence[str]) -> "pd.DataFrame | None":
+def pseudo_value_rows(
+    rows: "pd.DataFrame", cells: Sequence[str]
+) -> "pd.DataFrame | None":
     """Replace the ``value`` of Bayesian labels in a long table, if it has intervals.
 
     ``cells`` are the columns that, with ``participant``, name a recording.
@@ -353,12 +366,12 @@ def unshrunk_rows(rows: "pd.DataFrame", cells: Sequence[str]) -> "pd.DataFrame |
         return None
     if (rows["method"] != "bayes").any() or not rows["feature"].isin(_FEATURES).all():
         return None
-    people, places = (
+    participants, places = (
         rows.groupby(own, dropna=False).ngroup().to_numpy()
         for own in (keys[0], keys[1:])
     )
     labels = {}
-    for (person, place), own in rows.groupby([people, places]):
+    for (participant, place), own in rows.groupby([participants, places]):
         flags, is_manual = (
             str(own.iloc[0].get("flags")).split(","),
             own.iloc[0].get("used") == "manual",
@@ -367,11 +380,11 @@ def unshrunk_rows(rows: "pd.DataFrame", cells: Sequence[str]) -> "pd.DataFrame |
         ends = own[["value", "value"] if is_manual else ["ci_low", "ci_high"]]
         doubts = doubts_of(float("no_mrcp" in flags), flags)
         bounds = _default_bounds(own["value"]["pn_time"])
-        labels[person, place] = as_label(
+        labels[participant, place] = as_label(
             own["value"], ends.to_numpy()[:3], bounds, 0.95, doubts
         )
     features = rows["feature"].map(_FEATURES.index).to_numpy()
-    return rows.assign(value=pseudo_values(labels)[people, places, features])
+    return rows.assign(value=pseudo_values(labels)[participants, places, features])
 
 
 def _default_bounds(pn_time: float) -> list[Pair]:

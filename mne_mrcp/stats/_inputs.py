@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mne_mrcp._utils import Array, listing, warn
-from mne_mrcp.stats._hierarchical import ATTRIBUTE, unshrunk_rows
+from mne_mrcp.stats._hierarchical import ATTRIBUTE, pseudo_value_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,13 +14,14 @@ if TYPE_CHECKING:
 _NAMES = ("measure", "feature")
 _PLACES = ("site", "channel")  # a study's site is one name for mirrored channels
 _REPEATS = ("session", "condition")
-SHRUNK = (
-    "Bayesian onsets lean to the middle of their bounds, so this test understates "
-    "their difference. Keep the columns ci_low and ci_high, or use fit_mrcp_group"
+SHRINKAGE_CAVEAT = (
+    "Bayesian onsets are shrunk towards the middle of their bounds, so this test "
+    "understates their difference. Keep the columns ci_low and ci_high, or use "
+    "fit_mrcp_group"
 )
 
 
-def as_numbers(name: str, values: Any, ndim: int) -> Array:
+def as_numbers(name: str, values: ArrayLike, ndim: int) -> Array:
     """Give an array of floats, in which NaN marks a missing value."""
     try:
         array = np.array(values, dtype=float)
@@ -51,7 +53,7 @@ def align(first: Any, second: Any) -> tuple[Any, Any]:
     return first, second
 
 
-def side_by_side(first: Any, second: Any) -> Array:
+def side_by_side(first: ArrayLike, second: ArrayLike) -> Array:
     """Give two paired samples as the columns of one array."""
     columns = as_numbers("first", first, 1), as_numbers("second", second, 1)
     if len(columns[0]) != len(columns[1]):
@@ -78,7 +80,7 @@ def complete_rows(values: Array) -> Array:
     return np.asarray(rows)
 
 
-def is_long(table: Any) -> bool:
+def is_long(table: object) -> bool:
     """Tell a table such as that of ``measure_mrcp`` from any other input."""
     import pandas as pd
 
@@ -93,8 +95,9 @@ def _usable(table: "pd.DataFrame", name: str) -> "pd.DataFrame":
     """Give each row's ``outcome``, and the ``value`` that may enter statistics."""
     if "participant" not in table:
         raise ValueError(
-            f"{name} has no column 'participant'. Give measure_mrcp all the people, or "
-            "stack their tables, each with table.assign(participant=...)."
+            f"{name} has no column 'participant'. Give measure_mrcp all the "
+            "participants, or stack their tables, each with "
+            "table.assign(participant=...)."
         )
     if table.empty:
         raise ValueError(f"{name} has no rows. Check how they were selected.")
@@ -122,13 +125,13 @@ def _check_rows(rows: "pd.DataFrame", keys: list[str], name: str) -> None:
         if own["unit"].nunique() > 1:
             raise ValueError(
                 f"{name} has {outcome} in {listing(own['unit'].unique())}. Process all "
-                "people alike."
+                "participants alike."
             )
         if (twice := own[own.duplicated(keys, keep=False)]).empty:
             continue
         varied = [n for n in _REPEATS if n not in keys and n in twice]
         varied = [n for n in varied if twice[n].nunique() > 1]
-        cure = "Give each person one row, and a name of their own."
+        cure = "Give each participant one row, and a name of their own."
         if "trial" in twice:
             cure = "Give the table of averages, without by_trial."
         elif varied:
@@ -193,10 +196,13 @@ def wide_tables(first: Any, second: Any) -> tuple[Any, Any]:
             .reset_index("table")
             .reset_index(drop=True)
         )
-        if len(tables) == 2 and (found := unshrunk_rows(both, ["table"])) is not None:
+        if (
+            len(tables) == 2
+            and (found := pseudo_value_rows(both, ["table"])) is not None
+        ):
             tables = dict(list(found.groupby("table")))
         else:
-            warn(f"{SHRUNK}.")
+            warn(f"{SHRINKAGE_CAVEAT}.")
     wide = {name: _pivot(rows, name) for name, rows in tables.items()}
     for table in wide.values():
         table.attrs[ATTRIBUTE] = "[]"  # it has no label left to unshrink
@@ -238,7 +244,7 @@ def rows_of_outcome(data: "pd.DataFrame", outcome: str) -> "pd.DataFrame":
         )
     keys = ["participant", "session"]
     _check_rows(rows[rows["outcome"] == outcome], keys, "data")
-    if (found := unshrunk_rows(rows, ["group", "session"])) is not None:
+    if (found := pseudo_value_rows(rows, ["group", "session"])) is not None:
         rows = found.drop(columns="method")
     # A visit that lacks the outcome still counts, as missing.
     rows = rows.assign(value=rows["value"].where(rows["outcome"] == outcome))

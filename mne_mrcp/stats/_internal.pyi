@@ -1,11 +1,11 @@
 from ._correlation import CorrelationMethod as CorrelationMethod
 from ._correlation import correlate_pairs as correlate_pairs
-from ._covariates import missing_code_doubt as missing_code_doubt
+from ._covariates import missing_code_caveat as missing_code_caveat
 from ._covariates import names_categories as names_categories
 from ._groups import Cohort as Cohort
 from ._groups import GroupModel as GroupModel
 from ._groups import compare_cohort as compare_cohort
-from ._groups import gather as gather
+from ._groups import make_cohort as make_cohort
 from ._hierarchical import ATTRIBUTE as ATTRIBUTE
 from ._hierarchical import MIN_PEOPLE as MIN_PEOPLE
 from ._hierarchical import TIMES as TIMES

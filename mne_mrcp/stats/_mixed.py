@@ -2,7 +2,7 @@
 
 statsmodels has neither an unstructured residual covariance nor Kenward and Roger's
 (1997) small-sample inference, and a trial of 24 needs both. Arrays have a row for each
-person (n) and session (k), with p fixed effects and q covariance parameters.
+participant (n) and session (k), with p fixed effects and q covariance parameters.
 """
 
 from dataclasses import dataclass

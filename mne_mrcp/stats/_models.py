@@ -11,13 +11,13 @@ from mne_mrcp._utils import Array
 from mne_mrcp.stats._inference import satterthwaite_df
 from mne_mrcp.stats._mixed import compound_symmetry, fit_mixed, unstructured
 
-_MIN_GROUP = 2  # people, without whom a group has no spread
+_MIN_GROUP_SIZE = 2  # participants, without whom a group has no variance
 _COLLINEAR = 1e-8  # the share of a column that the earlier ones leave unexplained
 _ROUNDING = 1e-20  # of the outcome's mean square: a residual variance that is none
 #: What follows a mixed model's name if its unstructured covariance could not be fitted.
 COMPOUND_SYMMETRY = ", compound symmetry"
-# Four checks at 0.01 doubt about 4 % of sound models.
-_LEVEL = 0.01
+# Four checks at 0.01 flag about 4 % of valid models.
+_DIAGNOSTIC_ALPHA = 0.01
 _MIN_RESIDUALS = 6
 CHECKS = ("normality_p", "equal_variance_p", "equal_slopes_p", "outlier", "check")
 
@@ -36,12 +36,12 @@ class Effects:
     """A model's contrasts at one session: (estimate, se, df) by group, and checks."""
 
     model: str
-    used: Array  # whether each person is in the model
+    used: Array  # whether each participant is in the model
     failure: Failure | None = None
     contrasts: dict[int, tuple[float, float, float]] = field(default_factory=dict)
     overall: tuple[float, float, float] | None = None  # F, and its degrees of freedom
     checks: dict[str, Any] = field(default_factory=dict)
-    fitted: Array | None = None  # for each person, NaN where there is none
+    fitted: Array | None = None  # for each participant, NaN where there is none
     residuals: Array | None = None  # studentized
 
 
@@ -58,8 +58,10 @@ def independent(design: Array) -> list[int]:
 
 
 def _testable(groups: Array) -> list[int]:
-    """Give the groups but the control that have enough people, if it has too."""
-    enough = np.flatnonzero(np.bincount(groups, minlength=1) >= _MIN_GROUP).tolist()
+    """Give the groups but the control that have enough participants, if it has too."""
+    enough = np.flatnonzero(
+        np.bincount(groups, minlength=1) >= _MIN_GROUP_SIZE
+    ).tolist()
     return enough[1:] if 0 in enough else []
 
 
@@ -75,12 +77,12 @@ def linear_effects(
     baseline: Array | None,
     groups: Array,
     covariates: Array,
-    people: Array,
+    participants: Array,
 ) -> Effects:
     """Regress on the groups, the covariates and any baseline, by least squares.
 
     With no baseline the groups need not have been randomized, and so may differ in
-    spread. The errors are then Welch's: HC2, with Satterthwaite's degrees of freedom.
+    variance. The errors are then Welch's: HC2, with Satterthwaite's degrees of freedom.
     """
     from statsmodels.regression.linear_model import OLS
 
@@ -105,7 +107,7 @@ def linear_effects(
     found = Effects(model, used)
     weights, columns = np.linalg.pinv(design), range(-len(tested), 0)
     free = 1 - np.einsum("ij,ji->i", design, weights)
-    free[free < _COLLINEAR] = np.nan  # a person whom a covariate fits exactly
+    free[free < _COLLINEAR] = np.nan  # a participant whom a covariate fits exactly
     for group, column in zip(tested, columns, strict=True):
         error, df = fit.bse[column], fit.df_resid
         if baseline is None:
@@ -134,7 +136,7 @@ def linear_effects(
     found.checks = check_residuals(
         found.residuals,
         groups,
-        people,
+        participants,
         fit.df_resid,
         equal_slopes_p=float(slopes_p),
         assumes_equal_variance=baseline is not None,
@@ -165,7 +167,7 @@ def _welch_test(
 
 
 def mixed_effects(
-    model: str, values: Array, groups: Array, covariates: Array, people: Array
+    model: str, values: Array, groups: Array, covariates: Array, participants: Array
 ) -> tuple[list[Effects], tuple[float, float, float] | None]:
     """Model all sessions, (n, k), at once. Give each later one, and their joint test.
 
@@ -230,7 +232,7 @@ def mixed_effects(
             y, means, fit.covariance, index
         )
         df = np.isfinite(one.residuals).sum() - shared.shape[1] - len(tested[session])
-        one.checks = check_residuals(one.residuals, groups, people, df)
+        one.checks = check_residuals(one.residuals, groups, participants, df)
     several = len({session for session, _ in cells}) > 1
     return found[1:], joint(list(place.values())) if several else None
 
@@ -249,7 +251,7 @@ def _given_first(
 def check_residuals(
     studentized: Array,
     groups: Array,
-    people: Array,
+    participants: Array,
     df: float,
     *,
     equal_slopes_p: float = np.nan,
@@ -259,29 +261,35 @@ def check_residuals(
     from scipy import stats
 
     known = np.isfinite(studentized)
-    residuals, groups, people = studentized[known], groups[known], people[known]
+    residuals, groups, participants = (
+        studentized[known],
+        groups[known],
+        participants[known],
+    )
     if len(residuals) < _MIN_RESIDUALS or df < 2:
-        return {"outlier": "", "check": "too few people to check"}
+        return {"outlier": "", "check": "too few participants to check"}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy's remarks on ties, and on a large n
         normality = stats.shapiro(residuals).pvalue
         parts = [residuals[groups == name] for name in np.unique(groups)]
-        spread = stats.levene(*parts).pvalue if len(parts) > 1 else np.nan
+        variance_p = stats.levene(*parts).pvalue if len(parts) > 1 else np.nan
     worst = int(np.abs(residuals).argmax())
     square = residuals[worst] ** 2
     deleted = np.sqrt(square * (df - 1) / (df - square)) if square < df else np.inf
     # Bonferroni's test of the largest externally studentized residual
-    is_outlier = 2 * len(residuals) * stats.t.sf(deleted, df - 1) < _LEVEL
+    is_outlier = 2 * len(residuals) * stats.t.sf(deleted, df - 1) < _DIAGNOSTIC_ALPHA
     faults = {
-        "the residuals are not normal": normality < _LEVEL,
-        "the groups differ in spread": assumes_equal_variance and spread < _LEVEL,
-        "the baseline's slope differs between groups": equal_slopes_p < _LEVEL,
-        f"participant {people[worst]} is an outlier": is_outlier,
+        "the residuals are not normal": normality < _DIAGNOSTIC_ALPHA,
+        "the groups differ in variance": assumes_equal_variance
+        and variance_p < _DIAGNOSTIC_ALPHA,
+        "the baseline's slope differs between groups": equal_slopes_p
+        < _DIAGNOSTIC_ALPHA,
+        f"participant {participants[worst]} is an outlier": is_outlier,
     }
     return {
         "normality_p": float(normality),
-        "equal_variance_p": float(spread),
+        "equal_variance_p": float(variance_p),
         "equal_slopes_p": equal_slopes_p,
-        "outlier": str(people[worst]) if is_outlier else "",
+        "outlier": str(participants[worst]) if is_outlier else "",
         "check": "; ".join(text for text, holds in faults.items() if holds) or "ok",
     }

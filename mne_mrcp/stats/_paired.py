@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 
 from mne_mrcp._utils import Array, check_number, check_option, listing, warn
-from mne_mrcp.stats._hierarchical import unshrunk_tables
+from mne_mrcp.stats._hierarchical import pseudo_value_tables
 from mne_mrcp.stats._inference import holm, paired_t_test
 from mne_mrcp.stats._inputs import align, side_by_side, wide_tables
 
@@ -22,7 +22,7 @@ _COLUMNS = (
 def compare_paired(
     first: Any, second: Any, *, test: str = "t", confidence: float = 0.95
 ) -> "pd.DataFrame":
-    """Compare two sessions or conditions of the same people, feature by feature.
+    """Compare two sessions or conditions of the same participants, feature by feature.
 
     Parameters
     ----------
@@ -72,7 +72,7 @@ def compare_paired(
     one, two = (pd.DataFrame(item) for item in align(first, second))
     one.attrs, two.attrs = (getattr(item, "attrs", {}) for item in (first, second))
     if len(one) == len(two):
-        one, two = unshrunk_tables(one, two)
+        one, two = pseudo_value_tables(one, two)
     if set(one) != set(two) or not (one.columns.is_unique and two.columns.is_unique):
         raise ValueError(
             f"first has the features {listing(one)}, and second {listing(two)}. Give "

@@ -1,4 +1,4 @@
-"""``plan_sample_size``: the people that a study needs, from a test and a retest."""
+"""``plan_sample_size``: a study's sample size, from a test and a retest."""
 
 import math
 from bisect import bisect_left
@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 from mne_mrcp._utils import Array, check_number
 from mne_mrcp.stats._inputs import align, complete_rows, side_by_side
 
-MAX_PEOPLE = 1_000_000
+_MAX_SAMPLE_SIZE = 1_000_000
 MIN_PAIRS = 3
 _ASSURANCE = 0.8  # of the upper limit of a pilot's SD, as Browne (1995) advises
-_CERTAIN = 30.0  # standard errors: beyond it SciPy's noncentral t may give NaN
+_MAX_NONCENTRALITY = (
+    30.0  # standard errors: beyond it SciPy's noncentral t may give NaN
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SampleSize:
-    """The people needed to find a change. It is made by :func:`plan_sample_size`.
+    """The participants needed to find a change. It is made by :func:`plan_sample_size`.
 
     A count is NaN if it would be over a million, or if nothing varies.
 
@@ -33,7 +35,7 @@ class SampleSize:
     sd_change, sd_residual : float
         The SD of the changes, and that of the retest given the test.
     n : int
-        The people in the pilot.
+        The participants in the pilot.
     """
 
     n_paired: float
@@ -54,9 +56,9 @@ def plan_sample_size(
     alpha: float = 0.05,
     dropout: float = 0.0,
 ) -> SampleSize:
-    """Give the people needed to find a change, from a test and a retest.
+    """Give the participants needed to find a change, from a test and a retest.
 
-    It assumes that a treatment moves everyone alike. If it does not, more are needed.
+    It assumes that a treatment changes everyone alike. If it does not, more are needed.
 
     Parameters
     ----------
@@ -69,7 +71,7 @@ def plan_sample_size(
     alpha : float
         The level of the two-sided test. Divide it by the number of primary contrasts.
     dropout : float
-        The share of people who are expected to be lost. The counts include them.
+        The share of participants who are expected to be lost. The counts include them.
 
     Returns
     -------
@@ -92,7 +94,9 @@ def plan_sample_size(
     check_number("dropout", dropout, at_least=0, below=1)
     pairs = complete_rows(side_by_side(*align(first, second)))
     if len(pairs) < MIN_PAIRS:
-        raise ValueError(f"Planning needs {MIN_PAIRS} people or more with both values.")
+        raise ValueError(
+            f"Planning needs {MIN_PAIRS} participants or more with both values."
+        )
     return plan_from_pairs(pairs, np.zeros(len(pairs)), change, power, alpha, dropout)
 
 
@@ -104,7 +108,7 @@ def plan_from_pairs(
     alpha: float,
     dropout: float,
 ) -> SampleSize:
-    """Plan from whole (n, 2) pairs, by their spread within groups."""
+    """Plan from complete (n, 2) pairs, by their variance within groups."""
     from scipy.stats import chi2
 
     centred, df = pairs.copy(), len(pairs) - len(np.unique(groups))
@@ -133,15 +137,16 @@ def plan_from_pairs(
     )
 
 
-def power_of(n: int, effect_size: float, paired: bool, alpha: float) -> float:
-    """Give the power of a paired t-test of n people, or of an ANCOVA of n an arm."""
+def _power(n: int, effect_size: float, paired: bool, alpha: float) -> float:
+    """Give the power of a paired t-test of n pairs, or of an ANCOVA of n an arm."""
     from scipy.stats import nct, t
 
     df = n - 1 if paired else 2 * n - 3
-    # A chance imbalance at baseline costs an ANCOVA a share 1 / (df + 1) of its people.
+    # A chance imbalance at baseline costs an ANCOVA a share 1 / (df + 1) of its
+    # participants.
     shift = effect_size * math.sqrt(n if paired else n / 2 * df / (df + 1))
     limit = t.isf(alpha / 2, df)
-    if shift > _CERTAIN * limit:
+    if shift > _MAX_NONCENTRALITY * limit:
         return 1.0
     return float(nct.sf(limit, df, shift) + np.nan_to_num(nct.sf(limit, df, -shift)))
 
@@ -149,8 +154,8 @@ def power_of(n: int, effect_size: float, paired: bool, alpha: float) -> float:
 def _smallest(effect_size: float, paired: bool, power: float, alpha: float) -> float:
     if math.isnan(effect_size):
         return math.nan
-    counts = range(2, MAX_PEOPLE)
+    counts = range(2, _MAX_SAMPLE_SIZE)
     index = bisect_left(
-        counts, power, key=lambda n: power_of(n, effect_size, paired, alpha)
+        counts, power, key=lambda n: _power(n, effect_size, paired, alpha)
     )
     return counts[index] if index < len(counts) else math.nan

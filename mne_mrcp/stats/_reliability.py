@@ -152,8 +152,8 @@ class ICC:
     sem : float
         The standard error of measurement, in the unit of the values.
     mdc : float
-        The minimal detectable change, 1.96 √2 ``sem``: a person who has not changed
-        stays within it 95 % of the time.
+        The minimal detectable change, 1.96 √2 ``sem``: a participant who has not
+        changed stays within it 95 % of the time.
     kind : str
         ``"agreement"`` or ``"consistency"``.
     n, n_missing : int

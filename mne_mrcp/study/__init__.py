@@ -1,4 +1,9 @@
-"""Label every recording of a study, with statistics and a report."""
+"""Label every recording of a study, with statistics and a report.
+
+``_run.py`` takes the folders in this order: ``settings``; ``design``, which needs no
+data; ``processing``, a recording at a time; ``analyses``, from one long table of
+outcomes; and ``output``. ``_result.py`` has what a user gets back.
+"""
 
 import lazy_loader
 

@@ -191,7 +191,7 @@ class Study:
         axes: "Axes | None" = None,
         show: bool = True,
     ) -> "Figure":
-        """Plot each person's values over the sessions, and each group's mean.
+        """Plot each participant's values over the sessions, and each group's mean.
 
         Parameters
         ----------

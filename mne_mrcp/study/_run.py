@@ -14,8 +14,8 @@ from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._inclusion import Recording, assess
 from mne_mrcp.study.analyses._measurements import split_half
 from mne_mrcp.study.design._plan import make_plan
-from mne_mrcp.study.design._profiles import describe
-from mne_mrcp.study.design._recordings import Key, arrange, naming_warnings
+from mne_mrcp.study.design._profiles import describe_recordings
+from mne_mrcp.study.design._recordings import Key, arrange_recordings, naming_warnings
 from mne_mrcp.study.design._sources import find_files
 from mne_mrcp.study.output._derivative import (
     CACHE,
@@ -111,7 +111,7 @@ def run_study(
     study, *_ = execute(source, out, settings, n_jobs, scheduler, progress, overwrite)
     for message in study.warnings:
         warn(message)
-    if not all(item.sound for item in study._analysis.recordings):
+    if not all(item.is_unflagged for item in study._analysis.recordings):
         counts = Summary(study._analysis).counts
         first = f" The first error: {study.errors[0]}" if study.errors else ""
         warn(f"{counts} See 'flags', 'used' and 'error' in features.{first}")
@@ -140,8 +140,8 @@ def execute(
         given = read_index(folder)["settings"]
     settings = load_settings(given)
     entries, notes = find_files(origin)
-    design = arrange(entries, settings)
-    profiles, remarks = describe(design, settings)
+    design = arrange_recordings(entries, settings)
+    profiles, remarks = describe_recordings(design, settings)
     make_plan(profiles, settings)  # to fail now, and not after the files are read
     index: dict[str, Any] = {
         "source": _relative(origin, folder),

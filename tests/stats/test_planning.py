@@ -40,5 +40,5 @@ def test_what_cannot_be_planned():
     assert np.isnan(plan_sample_size(TEST, TEST + 1, 1).n_paired)
     with pytest.raises(ValueError, match="size of change"):
         plan_sample_size(TEST, RETEST, 0)
-    with pytest.raises(ValueError, match="3 people"):
+    with pytest.raises(ValueError, match="3 participants"):
         plan_sample_size(TEST[:2], RETEST[:2], 1)

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mne_mrcp._utils import Array, listing
@@ -60,7 +61,7 @@ class Analysis:
         self.settings = load_settings(index["settings"])
         self.plan = make_plan({r.key: r.profile for r in recordings}, self.settings)
         self.versions: dict[str, str] = index["versions"]
-        self.positions: dict[str, list[float]] = index["places"]
+        self.positions = {name: np.array(xyz) for name, xyz in index["places"].items()}
         self.reviews, faults = read_reviews(recordings, path)
         self.errors = (*(text for r in recordings for text in _errors(r)), *faults)
         self.split_half, self._notes = index["split_half"], index["notes"]

@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from mne_mrcp._utils import Array
-from mne_mrcp.stats._internal import Cohort, compare_cohort, correlate_pairs, gather
+from mne_mrcp.stats._internal import (
+    Cohort,
+    compare_cohort,
+    correlate_pairs,
+    make_cohort,
+)
 from mne_mrcp.study.analyses._columns import Row, as_table, holm_by_family
 from mne_mrcp.study.analyses._outcomes import Outcome, covariate_column, tested_outcomes
 from mne_mrcp.study.design._metadata import as_numbers
@@ -24,7 +29,7 @@ class GroupTables(NamedTuple):
 
 
 def group_tables(outcomes: pd.DataFrame, plan: Plan) -> GroupTables:
-    """Set each group against the control, in every outcome."""
+    """Compare each group with the control, in every outcome."""
     effects: list[Row] = []
     overall: list[Row] = []
     residuals: list[Row] = []
@@ -38,7 +43,7 @@ def group_tables(outcomes: pd.DataFrame, plan: Plan) -> GroupTables:
             )
         if (cohort := cohorts[key]) is None:
             continue
-        values = own.at(cohort.people.tolist(), cohort.sessions, "modelled")
+        values = own.at(cohort.participants.tolist(), cohort.sessions, "modelled")
         found, _ = compare_cohort(cohort, values, plan.model, CONFIDENCE)
         for rows, table in ((effects, found.effects), (overall, found.overall)):
             for row in table.to_dict("records"):
@@ -63,16 +68,16 @@ def _cohort(rows: pd.DataFrame, covariates: Sequence[str], plan: Plan) -> Cohort
         categories = [cell.casefold() or None for cell in data[name]]
         data[name] = categories if numbers is None else numbers
     held = [session for session in plan.sessions if session in set(data["session"])]
-    return gather(data, plan.groups[0], held, covariates)
+    return make_cohort(data, plan.groups[0], held, covariates)
 
 
 def mean_table(outcomes: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Give the n, mean and SD of each group at each session."""
     rows = []
     for own in tested_outcomes(outcomes, plan, "modelled"):
-        for group, people in plan.members.items():
-            for session in own.held(plan.sessions, people):
-                values = pd.Series(own.at(people, [session], "modelled")[:, 0])
+        for group, participants in plan.members.items():
+            for session in own.held(plan.sessions, participants):
+                values = pd.Series(own.at(participants, [session], "modelled")[:, 0])
                 cells = {"n": values.count(), "mean": values.mean(), "sd": values.std()}
                 rows.append(own.cells | {"group": group, "session": session} | cells)
     return as_table("means", rows)
@@ -87,7 +92,7 @@ class Scatter:
     feature_at: str
     score_at: str
     pairs: Array  # (n, 2): the outcome and the score
-    groups: Array  # each person's, by name
+    groups: Array  # each participant's, by name
 
     @property
     def cells(self) -> dict[str, str]:
@@ -98,7 +103,10 @@ class Scatter:
 
 def scatters(outcomes: pd.DataFrame, plan: Plan) -> list[Scatter]:
     """Pair each chosen outcome with each score."""
-    tested, (people, groups) = tested_outcomes(outcomes, plan, "value"), plan.by_group()
+    tested, (participants, groups) = (
+        tested_outcomes(outcomes, plan, "value"),
+        plan.by_group(),
+    )
     return [
         Scatter(own, score, *when, pairs, groups)
         for own in tested
@@ -106,18 +114,22 @@ def scatters(outcomes: pd.DataFrame, plan: Plan) -> list[Scatter]:
         for score in tested
         if score.name in plan.scores
         for when, pairs in _pairings(
-            own, score, people, own.held(plan.sessions, plan.participants)
+            own, score, participants, own.held(plan.sessions, plan.participants)
         )
         if np.isfinite(pairs).all(axis=1).any()
     ]
 
 
 def _pairings(
-    outcome: Outcome, score: Outcome, people: Sequence[str], sessions: Sequence[str]
+    outcome: Outcome,
+    score: Outcome,
+    participants: Sequence[str],
+    sessions: Sequence[str],
 ) -> Iterator[tuple[tuple[str, str], Array]]:
-    ours, theirs = (own.at(people, sessions, "value") for own in (outcome, score))
+    ours, theirs = (own.at(participants, sessions, "value") for own in (outcome, score))
     given = pd.DataFrame(theirs)
-    # A score that nobody has two values of describes the person, like a lesion's size.
+    # A score that nobody has two values of describes the participant, like a lesion's
+    # size.
     is_fixed = given.nunique(axis=1).max() <= 1
     if is_fixed:
         theirs = np.tile(given.max(axis=1).to_numpy()[:, None], len(sessions))
@@ -140,20 +152,20 @@ def correlation_table(outcomes: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Give each correlation, over everyone and within the groups."""
     rows, method = [], plan.correlation
     for item in scatters(outcomes, plan):
-        whole = correlate_pairs(item.pairs, None, method, CONFIDENCE)
+        pooled = correlate_pairs(item.pairs, None, method, CONFIDENCE)
         family = "secondary" if plan.primary else "main"
         row = {
             "family": "primary" if item.outcome.name in plan.primary else family,
             "method": method,
-            "n": whole.n,
-            "r": whole.r,
-            "ci_low": whole.ci[0],
-            "ci_high": whole.ci[1],
-            "p_value": whole.p_value,
+            "n": pooled.n,
+            "r": pooled.r,
+            "ci_low": pooled.ci[0],
+            "ci_high": pooled.ci[1],
+            "p_value": pooled.p_value,
         }
         if plan.has_groups:
-            part = correlate_pairs(item.pairs, item.groups, method, CONFIDENCE)
-            row |= {"partial_r": part.r, "partial_p_value": part.p_value}
-            row["partial_ci_low"], row["partial_ci_high"] = part.ci
+            partial = correlate_pairs(item.pairs, item.groups, method, CONFIDENCE)
+            row |= {"partial_r": partial.r, "partial_p_value": partial.p_value}
+            row["partial_ci_low"], row["partial_ci_high"] = partial.ci
         rows.append(item.cells | row)
     return holm_by_family(as_table("correlations", rows))

@@ -12,16 +12,16 @@ from mne_mrcp.study.analyses._columns import as_table
 from mne_mrcp.study.analyses._inclusion import Recording
 from mne_mrcp.study.design._laterality import hemisphere, opposite
 from mne_mrcp.study.design._plan import CONFIDENCE, Plan
-from mne_mrcp.study.design._recordings import Key, natural
+from mne_mrcp.study.design._recordings import Key, natural_key
 from mne_mrcp.study.processing._trials import RunFacts
 
-# A convention: a smaller ratio seldom matters, however sure it is.
+# Our convention: a smaller ratio seldom matters, however significant it is.
 _NOTABLE_RATIO = 1.2
 _ASPECTS = {
-    "pace": (
+    "inter-movement interval": (
         lambda item: item.interval,
         "{:.1f} s between movements",
-        "The MRCP's size depends on the pace, so this can pass for an effect.",
+        "The MRCP's amplitude depends on it, so this can pass for an effect.",
     ),
     "number of trials": (
         lambda item: item.trials_kept,
@@ -32,7 +32,7 @@ _ASPECTS = {
 
 
 def flow_table(recordings: Sequence[Recording], plan: Plan) -> pd.DataFrame:
-    """Count the people and the trials of each group, session and condition."""
+    """Count the participants and the trials of each group, session and condition."""
     group = {r.key.participant: r.profile.group * plan.has_groups for r in recordings}
     rows = []
     for condition in plan.conditions:
@@ -68,7 +68,7 @@ def _counts(items: Sequence[Recording], listed: int) -> dict[str, float]:
 
 
 def imbalances(recordings: Sequence[Recording], plan: Plan) -> list[str]:
-    """Warn if sessions or groups differ in pace, or in their number of trials."""
+    """Warn if sessions or groups differ in movement rate or in number of trials."""
     found = []
     for aspect, (read, unit, risk) in _ASPECTS.items():
         logs = {
@@ -94,17 +94,17 @@ def _samples(
     logs: Mapping[Key, float], plan: Plan
 ) -> Iterator[tuple[str, Array, Array, list[str]]]:
     """Yield each two sessions of a group, and each two groups at a session."""
-    conditions = sorted({key.condition for key in logs}, key=natural)
+    conditions = sorted({key.condition for key in logs}, key=natural_key)
     groups = plan.members
     for condition in conditions:
         cells = {
             (name, session): own
-            for name, people in groups.items()
+            for name, participants in groups.items()
             for session in plan.sessions
             if (
                 own := {
                     w: logs[k]
-                    for w in people
+                    for w in participants
                     if (k := Key(w, session, condition)) in logs
                 }
             )

@@ -52,9 +52,9 @@ class Recording:
     used: str  # "automatic", "manual", "excluded" or "failed"
     profile: Profile
     measured: Measured
-    measured_in: bool  # whether its measures go into the statistics
+    measures_included: bool  # whether its measures go into the statistics
     kept: str  # why it is the result of an earlier run
-    vouched: bool = False  # whether a reviewer's acceptance overrides its flags
+    is_accepted: bool = False  # whether a reviewer's acceptance overrides its flags
 
     @property
     def included(self) -> bool:
@@ -62,7 +62,7 @@ class Recording:
         return self.used in ("automatic", "manual")
 
     @property
-    def sound(self) -> bool:
+    def is_unflagged(self) -> bool:
         """Whether it is included with no flag and no error."""
         return self.included and not (self.flags or self.error)
 
@@ -81,7 +81,7 @@ class Recording:
     @property
     def review_order(self) -> tuple[bool, bool, bool]:
         """A sort key that puts failures first, then exclusions, then other flags."""
-        return self.used != "failed", self.included, self.sound
+        return self.used != "failed", self.included, self.is_unflagged
 
     @property
     def interval(self) -> float:
@@ -92,7 +92,7 @@ class Recording:
     @property
     def is_reviewed(self) -> bool:
         """Whether a reviewer answers for the landmarks."""
-        return self.used == "manual" or self.vouched
+        return self.used == "manual" or self.is_accepted
 
     @property
     def lacks_mrcp(self) -> bool:
@@ -138,31 +138,36 @@ def assess(
             where = path.relative_to(folder).as_posix()
             labels, error = None, str(problem).replace(str(path), where)
 
-    sound = [run for run in runs if not run["error"]]
+    usable = [run for run in runs if not run["error"]]
     holds = {
-        "center_interpolated": any(run["center_bad"] for run in sound),
+        "center_interpolated": any(run["center_bad"] for run in usable),
         "few_trials": fit.n_trials < settings.trials.min_trials,
-        "run_failed": len(sound) < len(runs),
+        "run_failed": len(usable) < len(runs),
         "stale_review": labels is not None and is_stale(labels, fit),
     }
     flags = tuple(dict.fromkeys([*fit.flags, *(f for f in holds if holds[f])]))
-    banned = settings.statistics.exclude_flags
-    barred = {flag for flag in flags if flag in banned or "all" in banned}
-    used, only_shape = "excluded" if barred else "automatic", barred <= SHAPE_FLAGS
-    vouched = False
+    exclude_flags = settings.statistics.exclude_flags
+    excluding = {
+        flag for flag in flags if flag in exclude_flags or "all" in exclude_flags
+    }
+    used, only_shape = (
+        "excluded" if excluding else "automatic",
+        excluding <= SHAPE_FLAGS,
+    )
+    is_accepted = False
     if settings.statistics.labels == "reviewed":
         if error or (labels is not None and labels.decision == "rejected"):
             used, only_shape = "excluded", False
         elif labels is not None:
-            vouched = labels.decision == "accepted" and not holds["stale_review"]
-            if vouched or not barred:
+            is_accepted = labels.decision == "accepted" and not holds["stale_review"]
+            if is_accepted or not excluding:
                 used = "manual" if is_moved(labels, fit) else "automatic"
     return Recording(
         *(key, runs, fit, error, flags, labels, automatic, manual, used, profile),
         measured=Measured(entry["measures"], entry["maps"], waves),
-        measured_in=used != "excluded" or only_shape,
+        measures_included=used != "excluded" or only_shape,
         kept=kept,
-        vouched=vouched,
+        is_accepted=is_accepted,
     )
 
 
@@ -201,4 +206,4 @@ def _label(item: Recording, fit: MRCPFit, features: Array) -> Label:
     if item.used == "manual":
         return exact_label(features)
     label = label_of(fit, features)
-    return label._replace(doubts=(0.0,) * len(TIMES)) if item.vouched else label
+    return label._replace(doubts=(0.0,) * len(TIMES)) if item.is_accepted else label

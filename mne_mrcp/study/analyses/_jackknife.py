@@ -17,7 +17,7 @@ from mne_mrcp.study.analyses._outcomes import Visit
 from mne_mrcp.study.analyses._waveforms import Wave, on_one_grid
 from mne_mrcp.study.design._laterality import LABELLED, LRP
 from mne_mrcp.study.design._plan import CONFIDENCE, Plan
-from mne_mrcp.study.design._recordings import natural
+from mne_mrcp.study.design._recordings import natural_key
 from mne_mrcp.study.settings._file import SPELLING
 from mne_mrcp.study.settings._models import StudySettings
 
@@ -58,7 +58,7 @@ def onset_table(
         (*onset, condition)
         for onset in _ONSETS
         for condition in sorted(
-            {w.key.condition for w in waves.get(onset[1], ())}, key=natural
+            {w.key.condition for w in waves.get(onset[1], ())}, key=natural_key
         )
     ]
     for feature, site, method, condition in with_progress(
@@ -77,14 +77,20 @@ def onset_table(
 def _rows(waves: Mapping[Visit, Wave], plan: Plan, options: Row) -> Iterator[Row]:
     groups, is_between = plan.members, plan.model == "between"
     held = {
-        name: [s for s in plan.sessions if any((who, s) in waves for who in people)]
-        for name, people in groups.items()
+        name: [
+            s for s in plan.sessions if any((who, s) in waves for who in participants)
+        ]
+        for name, participants in groups.items()
     }
     changes = {}
-    for name, people in groups.items():
+    for name, participants in groups.items():
         for session in held[name][1:]:
             first = held[name][0]
-            both = [who for who in people if {(who, first), (who, session)} <= {*waves}]
+            both = [
+                who
+                for who in participants
+                if {(who, first), (who, session)} <= {*waves}
+            ]
             sets = [[waves[who, s] for who in both] for s in (first, session)]
             found = changes[name, first, session] = _jackknife(sets, True, options)
             where = {
@@ -121,7 +127,7 @@ def _jackknife(sets: Sequence[Sequence[Wave]], paired: bool, options: Row) -> Ro
     if min(map(len, sets)) < _MIN_PARTICIPANTS:
         return {
             "n": size,
-            "note": f"The jackknife needs {_MIN_PARTICIPANTS} people or more.",
+            "note": f"The jackknife needs {_MIN_PARTICIPANTS} participants or more.",
         }
     times, data = on_one_grid([*sets[0], *sets[1]])
     template = as_evoked(times, {"site": data[0]})
@@ -143,7 +149,7 @@ def _jackknife(sets: Sequence[Sequence[Wave]], paired: bool, options: Row) -> Ro
 
 
 def _difference(first: Row, second: Row) -> Row:
-    """Set one group's change against another's, with Welch's degrees of freedom."""
+    """Compare two groups' changes, with Welch's degrees of freedom."""
     both = (first, second)
     row = {
         "n": first["n"] + second["n"],

@@ -104,7 +104,7 @@ def measure_table(
     }
     rows = []
     for item in recordings:
-        used = "automatic" if item.measured_in else item.used
+        used = "automatic" if item.measures_included else item.used
         shared = item.key._asdict() | {
             "n_trials": item.trials_kept,
             "used": used,
@@ -171,7 +171,11 @@ def split_half(
 
     cells: dict[_Cell, list[tuple[Recording, Site]]] = {}
     for item in recordings:
-        if item.measured_in and entries[item.key] and item.trials_kept >= _MIN_TRIALS:
+        if (
+            item.measures_included
+            and entries[item.key]
+            and item.trials_kept >= _MIN_TRIALS
+        ):
             for site in (Site(LABELLED, (LABELLED,)), *item.profile.sites(settings)):
                 if {*site.electrodes} <= {LABELLED, *item.measured.waves}:
                     cells.setdefault((*item.key[1:], site.name), []).append(
@@ -197,16 +201,16 @@ def _split_half_rows(
     cache: Path,
     settings: StudySettings,
 ) -> Iterator[list[Any]]:
-    people = []
+    participants = []
     for keys, site in inputs:
         entries = [_cache.load(cache, key) for key in keys]
         if not all(entries):
             return
         times, trials = pool_runs([entry[1] for entry in entries if entry])
         first, *second = (trials[name] for name in site.electrodes)
-        people.append(as_epochs(times, {"site": first - sum(second)}))
+        participants.append(as_epochs(times, {"site": first - sum(second)}))
     try:
-        found = split_half_of_all(people, windows_of(settings))
+        found = split_half_of_all(participants, windows_of(settings))
     except ValueError:  # a window that someone's epochs lack, as their note says
         return
     yield from (

@@ -135,14 +135,20 @@ class Outcome:
         """Give a column of its rows."""
         return self.columns[name][list(self.rows.values())]
 
-    def at(self, people: Sequence[str], sessions: Sequence[str], column: str) -> Array:
+    def at(
+        self, participants: Sequence[str], sessions: Sequence[str], column: str
+    ) -> Array:
         """Give a column by participant and session, with NaN where there is no row."""
-        rows = [self.rows.get((who, when), -1) for who in people for when in sessions]
-        return self.columns[column][rows].reshape(len(people), len(sessions))
+        rows = [
+            self.rows.get((who, when), -1) for who in participants for when in sessions
+        ]
+        return self.columns[column][rows].reshape(len(participants), len(sessions))
 
-    def held(self, sessions: Sequence[str], people: Sequence[str]) -> list[str]:
+    def held(self, sessions: Sequence[str], participants: Sequence[str]) -> list[str]:
         """Give those of some sessions that any of some participants attended."""
-        return [s for s in sessions if any((who, s) in self.rows for who in people)]
+        return [
+            s for s in sessions if any((who, s) in self.rows for who in participants)
+        ]
 
 
 def title_of(name: str, unit: str) -> str:

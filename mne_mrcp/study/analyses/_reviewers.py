@@ -101,6 +101,6 @@ def _rows(
     for (name, unit), pairs in zip(
         UNITS.items(), values.transpose(2, 0, 1), strict=True
     ):
-        whole = np.isfinite(pairs).all(axis=1)
-        row = {"feature": name, "unit": unit, "n_moved": moved[whole].sum()}
+        complete = np.isfinite(pairs).all(axis=1)
+        row = {"feature": name, "unit": unit, "n_moved": moved[complete].sum()}
         yield row | retest_statistics(pairs, CONFIDENCE)

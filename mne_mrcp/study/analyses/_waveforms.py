@@ -9,7 +9,7 @@ from mne_mrcp._utils import Array
 from mne_mrcp.measures import compute_lrp
 from mne_mrcp.study._signals import as_evoked, quiet, shared_times
 from mne_mrcp.study.analyses._inclusion import Recording
-from mne_mrcp.study.design._laterality import LABELLED, LRP, spelt
+from mne_mrcp.study.design._laterality import LABELLED, LRP, standard_name
 from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.settings._models import StudySettings
 
@@ -34,7 +34,7 @@ def site_waves(
         if item.included:
             found[LABELLED].append(Wave(item.key, item.fit.times, item.fit.data))
         own = item.measured.waves
-        for site in item.profile.sites(settings) if item.measured_in else ():
+        for site in item.profile.sites(settings) if item.measures_included else ():
             if all(name in own for name in site.electrodes):
                 first, *second = (own[name].astype(float) for name in site.electrodes)
                 wave = Wave(item.key, item.fit.times, first - sum(second))
@@ -60,11 +60,11 @@ def lrp_pairs(
 def lrp_of(pair: Sequence[Recording], settings: StudySettings) -> Wave | None:
     """Give a visit's LRP, if both sides are in the statistics with both electrodes."""
     chosen = settings.measures
-    names = [spelt(name) for name in chosen.lrp_pair]
+    names = [standard_name(name) for name in chosen.lrp_pair]
     sides = [
         [Wave(item.key, item.fit.times, item.measured.waves[name]) for name in names]
         for item in pair
-        if item.fit and item.measured_in and {*names} <= {*item.measured.waves}
+        if item.fit and item.measures_included and {*names} <= {*item.measured.waves}
     ]
     if len(sides) < 2:
         return None

@@ -19,7 +19,7 @@ from mne_mrcp.study.analyses._columns import Row, as_table, holm_by_family, holm
 from mne_mrcp.study.analyses._inclusion import UNITS
 from mne_mrcp.study.analyses._outcomes import Outcome, split_outcomes, tested_outcomes
 from mne_mrcp.study.design._plan import CONFIDENCE, Plan
-from mne_mrcp.study.design._recordings import natural
+from mne_mrcp.study.design._recordings import natural_key
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Contrast:
     second: str
     is_from_start: bool  # whether ``first`` is the first of all levels
     levels: tuple[tuple[Outcome, str], ...]  # the outcome and the session of each
-    people: list[str]  # who have either level
+    participants: list[str]  # who have either level
 
     def __str__(self) -> str:
         return comparison_title(self.factor, self.within, self.first, self.second)
@@ -55,7 +55,9 @@ class Contrast:
 
     def pairs(self, column: str) -> Array:
         """Give a column of the long table at both levels; (n_participants, 2)."""
-        return np.hstack([own.at(self.people, [s], column) for own, s in self.levels])
+        return np.hstack(
+            [own.at(self.participants, [s], column) for own, s in self.levels]
+        )
 
 
 def comparison_title(factor: str, within: str, first: str, second: str) -> str:
@@ -68,29 +70,29 @@ def _contrasts(
     factor: str,
     within: str,
     levels: dict[str, tuple[Outcome, str]],
-    people: Sequence[str],
+    participants: Sequence[str],
 ) -> Iterator[Contrast]:
-    """Set each level against the first and the one before it, if anyone has both."""
+    """Contrast each level with the first and the previous one, if anyone has both."""
     names = list(levels)
     for first, second in [*((names[0], n) for n in names[1:]), *pairwise(names[1:])]:
         both = levels[first], levels[second]
-        has = {who: [(who, s) in own.rows for own, s in both] for who in people}
+        has = {who: [(who, s) in own.rows for own, s in both] for who in participants}
         if any(map(all, has.values())):
-            listed = [who for who in people if any(has[who])]
+            listed = [who for who in participants if any(has[who])]
             is_from_start = first == names[0]
             yield Contrast(factor, within, first, second, is_from_start, both, listed)
 
 
 def _of_sessions(
-    outcomes: Iterable[Outcome], people: Sequence[str], plan: Plan
+    outcomes: Iterable[Outcome], participants: Sequence[str], plan: Plan
 ) -> Iterator[Contrast]:
     for own in outcomes:
-        levels = {name: (own, name) for name in own.held(plan.sessions, people)}
-        yield from _contrasts("session", own.condition, levels, people)
+        levels = {name: (own, name) for name in own.held(plan.sessions, participants)}
+        yield from _contrasts("session", own.condition, levels, participants)
 
 
 def _of_conditions(
-    outcomes: Iterable[Outcome], people: Sequence[str], plan: Plan
+    outcomes: Iterable[Outcome], participants: Sequence[str], plan: Plan
 ) -> Iterator[Contrast]:
     by_name: dict[str, list[Outcome]] = {}
     for own in outcomes:
@@ -99,16 +101,18 @@ def _of_conditions(
         for session in plan.sessions:
             levels = {
                 own.condition: (own, session)
-                for own in sorted(conditions, key=lambda own: natural(own.condition))
+                for own in sorted(
+                    conditions, key=lambda own: natural_key(own.condition)
+                )
                 if own.held([session], plan.participants)
             }
-            yield from _contrasts("condition", session, levels, people)
+            yield from _contrasts("condition", session, levels, participants)
 
 
 def feature_comparisons(outcomes: pd.DataFrame, plan: Plan) -> list[list[Contrast]]:
     """Give the contrasts of the eight features for each two levels, groups pooled."""
     features = split_outcomes(outcomes[outcomes["source"] == "feature"])
-    features.sort(key=lambda own: natural(own.condition))
+    features.sort(key=lambda own: natural_key(own.condition))
     found: dict[tuple[str, ...], list[Contrast]] = {}
     for find in (_of_sessions, _of_conditions):
         for contrast in find(features, plan.participants, plan):
@@ -152,9 +156,9 @@ def comparison_table(outcomes: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 def change_table(outcomes: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Give the paired test of each outcome within each group."""
     tested, rows = tested_outcomes(outcomes, plan, "modelled"), []
-    for group, people in plan.members.items():
-        of_sessions = list(_of_sessions(tested, people, plan))
-        for contrast in (*of_sessions, *_of_conditions(tested, people, plan)):
+    for group, participants in plan.members.items():
+        of_sessions = list(_of_sessions(tested, participants, plan))
+        for contrast in (*of_sessions, *_of_conditions(tested, participants, plan)):
             # Where sessions are compared, no contrast of conditions is primary.
             is_main = contrast.factor == "session" or not of_sessions
             own, session = contrast.levels[1]
@@ -217,14 +221,14 @@ def manual_agreement_table(outcomes: pd.DataFrame) -> pd.DataFrame:
 
 def planning_table(outcomes: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """Give the sample size for each stated change, from the variance within groups."""
-    people, groups = plan.by_group()
+    participants, groups = plan.by_group()
     rows = []
     for own in tested_outcomes(outcomes, plan, "modelled"):
         if (change := plan.changes.get(own.name)) is None:
             continue
         first, *later = own.held(plan.sessions, plan.participants)
         for second in later:
-            pairs = own.at(people, [first, second], "modelled")
+            pairs = own.at(participants, [first, second], "modelled")
             complete = _is_complete(pairs)
             pairs, names = pairs[complete], groups[complete]
             row = {"first": first, "second": second, "change": change, "n": len(pairs)}

@@ -51,7 +51,7 @@ def hemisphere(name: str) -> int | None:
     return 0 if site[2] == "Z" else -1 if int(site[2]) % 2 else 1
 
 
-def spelt(name: str) -> str:
+def standard_name(name: str) -> str:
     """Spell an electrode as the 10-05 system does, if it is one of its own."""
     if (site := _SITE.fullmatch(canonical_name(name))) is None:
         return name
@@ -61,16 +61,20 @@ def spelt(name: str) -> str:
 def opposite(name: str) -> str:
     """Give the electrode across the midline. One with no such twin is itself."""
     site, sign = _SITE.fullmatch(canonical_name(name)), hemisphere(name)
-    return spelt(f"{site[1]}{int(site[2]) - sign}{site[3]}") if site and sign else name
+    return (
+        standard_name(f"{site[1]}{int(site[2]) - sign}{site[3]}")
+        if site and sign
+        else name
+    )
 
 
 def on_left(name: str) -> str:
     """Give the left one of an electrode and its twin."""
-    return opposite(name) if hemisphere(name) == 1 else spelt(name)
+    return opposite(name) if hemisphere(name) == 1 else standard_name(name)
 
 
 class Site(NamedTuple):
-    """A place that means the same in everyone, and one person's electrodes there."""
+    """A site that is named alike in all participants, and one's electrodes there."""
 
     name: str
     electrodes: tuple[str, ...]  # two are a difference
@@ -79,7 +83,7 @@ class Site(NamedTuple):
 def sites_of(electrodes: Iterable[str], side: str | None) -> list[Site]:
     """Give the sites to measure. ``side`` is None in a study that has no sides."""
     found = {}
-    for name in map(spelt, electrodes):
+    for name in map(standard_name, electrodes):
         if side is None or not hemisphere(name):
             found[name] = Site(name, (name,))
         elif side:

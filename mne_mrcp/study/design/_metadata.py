@@ -22,12 +22,14 @@ _ALIKE = {
     "side": "side$|^side|hemi|paretic|affected|^limb$|^laterality$",
     "center": "^(electrodes?|channels?|picks?|laplacian)$|^cent(er|re)",
 }
-_NEAR = 0.8  # difflib's ratio, from which a heading is taken for a misspelling
+_MISSPELLING_RATIO = (
+    0.8  # difflib's ratio, from which a heading is taken for a misspelling
+)
 _SECTIONS = ("onsets", "channels", "cleaning", "epochs", "laplacian")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 
 
-def plain(heading: str) -> str:
+def normalize(heading: str) -> str:
     """Drop what does not make a heading another: case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", heading.casefold())
 
@@ -35,7 +37,7 @@ def plain(heading: str) -> str:
 def find_heading(name: str, headings: Iterable[str]) -> str | None:
     """Give the heading that is ``name`` in any spelling, with or without a unit."""
     headings = list(headings)
-    for spell in (str, plain, lambda text: plain(re.sub(r"[(\[].*", "", text))):
+    for spell in (str, normalize, lambda text: normalize(re.sub(r"[(\[].*", "", text))):
         if found := [own for own in headings if spell(own) == spell(name)]:
             return found[0]
     return None
@@ -58,18 +60,18 @@ def roles(headings: Collection[str], given: Mapping[str, str]) -> dict[str, str]
     return {role: heading for role, heading in found.items() if heading}
 
 
-def lookalikes(unused: Iterable[str], settled: Collection[str]) -> Iterator[str]:
+def ambiguous_columns(unused: Iterable[str], settled: Collection[str]) -> Iterator[str]:
     """Warn of columns that look as if they should steer the study."""
-    homes = {plain(key): f"[{s}] {key}" for s in _SECTIONS for key in LAYOUT[s]}
+    homes = {normalize(key): f"[{s}] {key}" for s in _SECTIONS for key in LAYOUT[s]}
     homes |= {"exclude": "[input] exclude", "method": "[labels] method"}
     homes |= {"excluded": homes["exclude"], "include": homes["exclude"]}
     for heading in unused:
-        key = plain(heading)[:40]
+        key = normalize(heading)[:40]
         meant = [
             role
             for role, pattern in _ALIKE.items()
             if re.search(pattern, key)
-            or difflib.get_close_matches(key, [role], 1, _NEAR)
+            or difflib.get_close_matches(key, [role], 1, _MISSPELLING_RATIO)
         ]
         start = f"The column {heading!r} only reaches the tables."
         if open_ := [role for role in meant if role not in settled]:

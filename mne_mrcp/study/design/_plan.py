@@ -9,17 +9,17 @@ import numpy as np
 from mne_mrcp._utils import Array, listing
 from mne_mrcp.labeling._internal import FEATURES
 from mne_mrcp.measures import measure_mrcp
-from mne_mrcp.stats._internal import missing_code_doubt, names_categories
+from mne_mrcp.stats._internal import missing_code_caveat, names_categories
 from mne_mrcp.study._signals import as_evoked, quiet, windows_of
 from mne_mrcp.study.design._laterality import LABELLED, LRP, Site
 from mne_mrcp.study.design._metadata import (
     as_numbers,
     check_numbers,
     find_heading,
-    plain,
+    normalize,
 )
 from mne_mrcp.study.design._profiles import HEALTHY, Profile, groups_of
-from mne_mrcp.study.design._recordings import Key, natural, resolve, session_order
+from mne_mrcp.study.design._recordings import Key, natural_key, resolve, session_order
 from mne_mrcp.study.settings._models import StudySettings
 
 #: The level of the tests' verdicts, and that of the intervals.
@@ -74,8 +74,10 @@ class Plan:
 
     def by_group(self) -> tuple[list[str], Array]:
         """Give the participants in the order of their groups, and the group of each."""
-        people = [who for own in self.members.values() for who in own]
-        return people, np.array([n for n, own in self.members.items() for _ in own])
+        participants = [who for own in self.members.values() for who in own]
+        return participants, np.array(
+            [n for n, own in self.members.items() for _ in own]
+        )
 
     def family(
         self, name: str, session: str, condition: str, may_be_primary: bool = True
@@ -104,7 +106,7 @@ def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:
     chosen, wanted = settings.statistics, settings.planning.change
     visits, tasks = ({key[i] for key in profiles} for i in (1, 2))
     sessions = session_order(visits, settings.input.sessions, strict=False)
-    groups, doubt = groups_of(profiles.values(), settings)
+    groups, warning = groups_of(profiles.values(), settings)
     headings = list(dict.fromkeys(n for own in profiles.values() for n in own.cells))
     lrp = resolve(settings.measures.lrp, tasks, "[measures] lrp", "task-")
     if len(lrp) == 1:
@@ -126,7 +128,7 @@ def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:
 
     def outcome(name: str, setting: str) -> str:
         if found := [
-            own for alias, own in known.items() if plain(alias) == plain(name)
+            own for alias, own in known.items() if normalize(alias) == normalize(name)
         ]:
             return found[0]
         if find_heading(name, headings):
@@ -171,7 +173,7 @@ def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:
     return Plan(
         participants=list(group_of),
         sessions=sessions,
-        conditions=sorted(tasks, key=natural),
+        conditions=sorted(tasks, key=natural_key),
         groups=groups,
         members=members if len(groups) > 1 else {"": list(group_of)},
         primary=primary,
@@ -190,7 +192,7 @@ def make_plan(profiles: Mapping[Key, Profile], settings: StudySettings) -> Plan:
         test=chosen.test,
         correlation=chosen.correlation,
         warnings=[
-            *[doubt] * bool(doubt),
+            *[warning] * bool(warning),
             *_plan_warnings(profiles, groups, settings),
             *_missing_codes(profiles, dict.fromkeys([*covariates, *listed, *scores])),
         ],
@@ -205,8 +207,8 @@ def _missing_codes(
         numbers = as_numbers(own.cells.get(heading, "") for own in profiles.values())
         if numbers is None or names_categories(heading):
             continue
-        if doubt := missing_code_doubt(heading, numbers):
-            yield f"The column {doubt}."
+        if warning := missing_code_caveat(heading, numbers):
+            yield f"The column {warning}."
 
 
 def _measures(
@@ -221,7 +223,7 @@ def _measures(
     sites |= {name: Site(name, (name,)) for name in extra}
     words = [name.split()[-1] for name in sites]
     found = {}
-    for name in sorted(sites, key=natural):
+    for name in sorted(sites, key=natural_key):
         for measure in paired if len(sites[name].electrodes) > 1 else single:
             full = outcome_name(measure, name)
             found[full] = full
@@ -243,7 +245,7 @@ def _plan_warnings(
         found.append(
             "[statistics] primary is empty, so its session and condition mean nothing."
         )
-    healthy = [name for name in groups if plain(name) in _NOT_RANDOMIZED]
+    healthy = [name for name in groups if normalize(name) in _NOT_RANDOMIZED]
     held = {key.session for key, own in profiles.items() if own.group in healthy}
     if len(groups) > 1 and len(held) > 1 and chosen.model in ("ancova", "mixed"):
         found.append(

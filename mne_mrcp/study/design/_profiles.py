@@ -16,19 +16,20 @@ from mne_mrcp.study.design._laterality import (
     opposite,
     read_side,
     sites_of,
-    spelt,
+    standard_name,
 )
 from mne_mrcp.study.design._metadata import (
     Cells,
+    ambiguous_columns,
     find_heading,
-    lookalikes,
-    plain,
+    normalize,
     roles,
 )
-from mne_mrcp.study.design._recordings import Design, Key, natural
+from mne_mrcp.study.design._recordings import Design, Key, natural_key
 from mne_mrcp.study.settings._models import StudySettings
 
-# Names of a control group. In a trial that also has healthy people, the first set wins.
+# Names of a control group. In a trial that also has healthy participants, the first set
+# wins.
 HEALTHY = "healthy hc healthycontrol healthycontrols"
 _CONTROLS = (
     "control controls ctrl ctl con cg controlgroup controlarm sham shamgroup placebo "
@@ -55,7 +56,7 @@ class Profile:
         return sites_of([*(chosen.channels or [self.center]), *pair], self.side)
 
 
-def describe(
+def describe_recordings(
     design: Design, settings: StudySettings
 ) -> tuple[dict[Key, Profile], list[str]]:
     """Give each recording's profile, and warnings about what the columns leave open."""
@@ -96,11 +97,11 @@ def describe(
     }
     settled = {*role, *given}
     settled |= {"side", "center"} if role.keys() & {"side", "center"} else set()
-    notes += lookalikes([name for name in others if name not in used], settled)
+    notes += ambiguous_columns([name for name in others if name not in used], settled)
 
     groups = _groups(cells_of(role["group"]), notes) if "group" in role else {}
-    sides = _filled(cells_of(role.get("side")), read_side)
-    centers = _filled(cells_of(role.get("center")), spelt)
+    sides = _fill_from_other_rows(cells_of(role.get("side")), read_side)
+    centers = _fill_from_other_rows(cells_of(role.get("center")), standard_name)
     is_lateral = any(hemisphere(cell) for own in centers.values() for cell in own)
     has_sides, other_cells = (
         "side" in role or is_lateral,
@@ -108,7 +109,7 @@ def describe(
     )
     profiles = {}
     for key in design:
-        center, side, problem = _placed(
+        center, side, problem = _center_and_side(
             sides[key], centers[key], has_sides, "side" in role, settings
         )
         own = {"group": groups.get(key.participant, ""), "side": side, "center": center}
@@ -119,7 +120,7 @@ def describe(
         profiles[key] = Profile(
             center, own["group"], side if has_sides else None, shown, problem
         )
-    return profiles, notes + _doubts(
+    return profiles, notes + _laterality_warnings(
         profiles, centers if "center" in role else {}, sides
     )
 
@@ -136,14 +137,14 @@ def _groups(cells: dict[Key, list[str]], notes: list[str]) -> dict[str, str]:
         found.setdefault(key.participant, set()).update(
             spelling[_folded(c)] for c in own
         )
-    for why, people in (
+    for why, participants in (
         ("no group", [who for who, own in found.items() if not own]),
         ("two groups", [who for who, own in found.items() if len(own) > 1]),
     ):
-        if people:
+        if participants:
             notes.append(
-                f"The list gives {why} for {listing(people, 6)}, who are left out of "
-                "the group effects. Give each participant one."
+                f"The list gives {why} for {listing(participants, 6)}, who are left "
+                "out of the group effects. Give each participant one."
             )
     groups = {who: own.pop() for who, own in found.items() if len(own) == 1}
     if lone := [name for name, count in Counter(groups.values()).items() if count == 1]:
@@ -159,10 +160,10 @@ def _folded(group: str) -> str:
     return "".join(group.casefold().replace("_", " ").split()).rstrip(".")
 
 
-def _filled(
+def _fill_from_other_rows(
     cells: dict[Key, list[str]], read: Callable[[str], str]
 ) -> dict[Key, list[str]]:
-    """Fill an empty cell from the person's other rows, where those agree."""
+    """Fill an empty cell from the participant's other rows, where those agree."""
     stated: dict[tuple[str, ...], list[str]] = {}
     for key, own in cells.items():
         for wider in ((key.participant, key.condition), (key.participant,)):
@@ -175,7 +176,7 @@ def _filled(
     return found
 
 
-def _placed(
+def _center_and_side(
     sides: Sequence[str],
     centers: Sequence[str],
     has_sides: bool,
@@ -184,7 +185,10 @@ def _placed(
 ) -> tuple[str, str, str]:
     """Give a recording's electrode and side, or why they cannot be told."""
     setting = settings.trials.center
-    own_sides, own_centers = set(map(read_side, sides)), set(map(spelt, centers))
+    own_sides, own_centers = (
+        set(map(read_side, sides)),
+        set(map(standard_name, centers)),
+    )
     side = own_sides.pop() if len(own_sides) == 1 else ""
     if len(own_centers) > 1:
         return "", side, "Its runs differ in center. Give them different conditions."
@@ -227,12 +231,12 @@ def _placed(
     return on_left(setting) if side == "right" else opposite(on_left(setting)), side, ""
 
 
-def _doubts(
+def _laterality_warnings(
     profiles: dict[Key, Profile],
     centers: dict[Key, list[str]],
     sides: dict[Key, list[str]],
 ) -> list[str]:
-    people: dict[str, dict[str, None]] = {}
+    participants: dict[str, dict[str, None]] = {}
     places: dict[tuple[str, str], set[str]] = {}
     for key, own in profiles.items():
         if own.problem:
@@ -246,7 +250,7 @@ def _doubts(
             ("moved", len(places[key.participant, key.condition]) > 1),
         ):
             if holds:
-                people.setdefault(why, {})[key.participant] = None
+                participants.setdefault(why, {})[key.participant] = None
     texts = {
         "ipsilateral": "The center of {} is on the side of the limb that moves. The "
         "column side gives that limb, and not the lesion: check both.",
@@ -256,15 +260,15 @@ def _doubts(
         "moved": "The electrode of {} differs between sessions, which can pass for a "
         "change. Check their side and center.",
     }
-    return [texts[why].format(listing(who, 6)) for why, who in people.items()]
+    return [texts[why].format(listing(who, 6)) for why, who in participants.items()]
 
 
 def groups_of(
     profiles: Iterable[Profile], settings: StudySettings
 ) -> tuple[list[str], str]:
     """Give the groups with the control first, and a warning if that is a guess."""
-    names = sorted({profile.group for profile in profiles} - {""}, key=natural)
-    found, doubt = [], ""
+    names = sorted({profile.group for profile in profiles} - {""}, key=natural_key)
+    found, warning = [], ""
     if given := settings.statistics.control:
         found = [name for name in names if _folded(name) == _folded(given)]
         if not found:
@@ -273,12 +277,12 @@ def groups_of(
                 f"{listing(names)}. Correct it, or the column group."
             )
     for words in _CONTROLS:
-        found = found or [name for name in names if plain(name) in words.split()]
+        found = found or [name for name in names if normalize(name) in words.split()]
     if len(found) != 1 and len(names) > 1:
         found = found or names
-        doubt = (
+        warning = (
             f"No one group is plainly the control, so {found[0]!r} was taken. If that "
             "is wrong, effects have the wrong sign: name it with [statistics] "
             "control."
         )
-    return [*found[:1], *(name for name in names if name not in found[:1])], doubt
+    return [*found[:1], *(name for name in names if name not in found[:1])], warning

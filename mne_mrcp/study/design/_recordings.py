@@ -36,8 +36,8 @@ class Key(NamedTuple):
     @property
     def fit_path(self) -> Path:
         """Where its fit lies in the derivative. No other recording affects it."""
-        person = self.participant.removeprefix("sub-")
-        parts = [f"sub-{_label(person)}"]
+        participant = self.participant.removeprefix("sub-")
+        parts = [f"sub-{_label(participant)}"]
         if self.session:
             parts.append(f"ses-{_label(self.session.removeprefix('ses-'))}")
         task = [f"task-{_label(self.condition)}"] if self.condition else []
@@ -74,7 +74,7 @@ def _label(text: str) -> str:
     return f"{plain}X{hashlib.sha256(text.encode()).hexdigest()[:6]}"
 
 
-def natural(text: str) -> tuple[object, ...]:
+def natural_key(text: str) -> tuple[object, ...]:
     """Give a sort key under which 2 comes before 10."""
     parts = re.split(r"([0-9]{1,18})", text.casefold())
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
@@ -90,7 +90,7 @@ def session_order(
         given = [name for name in given if _folded(name, "ses-") in known]
     if given:
         return resolve(given, found, "[input] sessions", "ses-")
-    return sorted(found, key=lambda name: (_stage(name), natural(name)))
+    return sorted(found, key=lambda name: (_stage(name), natural_key(name)))
 
 
 def condition_order(conditions: set[str], settings: StudySettings) -> list[str]:
@@ -102,7 +102,11 @@ def condition_order(conditions: set[str], settings: StudySettings) -> list[str]:
         event = next((e for e in events if e == name or name.endswith(f"/{e}")), "")
         task = name.removesuffix(event).removesuffix("/")
         plain = _folded(task, "task-")
-        return [*tasks, plain].index(plain), natural(task), [*events, ""].index(event)
+        return (
+            [*tasks, plain].index(plain),
+            natural_key(task),
+            [*events, ""].index(event),
+        )
 
     return sorted(conditions, key=order)
 
@@ -140,8 +144,8 @@ def naming_warnings(design: Design, settings: StudySettings) -> list[str]:
         other = seen.setdefault(re.sub(r"(?<![0-9])0+(?=[0-9])", "", name), name)
         if other != name:
             found.append(
-                f"The participants {other!r} and {name!r} count as two people. If a "
-                "spreadsheet dropped a zero, spell them alike."
+                f"The participants {other!r} and {name!r} count as two participants. "
+                "If a spreadsheet dropped a zero, spell them alike."
             )
     return found
 
@@ -160,27 +164,35 @@ def resolve(names: Sequence[str], found: set[str], key: str, prefix: str) -> lis
     if unknown:
         raise ValueError(
             f"{key} names {listing(unknown)}, but the study has "
-            f"{listing(sorted(found, key=natural))}. Correct the setting."
+            f"{listing(sorted(found, key=natural_key))}. Correct the setting."
         )
     return list(dict.fromkeys(spelling[name] for name in plain))
 
 
-def arrange(entries: Sequence[tuple[Key, RunFile]], settings: StudySettings) -> Design:
+def arrange_recordings(
+    entries: Sequence[tuple[Key, RunFile]], settings: StudySettings
+) -> Design:
     """Select files, split them into conditions, and pool those of one recording."""
     if len(entries) > _MAX_RUNS:
         raise ValueError(f"The study has over {_MAX_RUNS:,} files. Split it.")
-    people, visits, tasks = ({key[i] for key, _ in entries} for i in range(3))
-    _check_spelling(people, "participants", "sub-")
+    participants, visits, tasks = ({key[i] for key, _ in entries} for i in range(3))
+    _check_spelling(participants, "participants", "sub-")
     _check_spelling(visits, "sessions", "ses-")
     chosen = settings.input
     sessions = session_order(visits, chosen.sessions)
-    people -= set(resolve(chosen.exclude, people, "[input] exclude", "sub-"))
+    participants -= set(
+        resolve(chosen.exclude, participants, "[input] exclude", "sub-")
+    )
     tasks = (
         set(resolve(chosen.conditions, tasks, "[input] conditions", "task-")) or tasks
     )
     design: Design = {}
     for key, run in entries:
-        if key.participant in people and key.session in sessions and key[2] in tasks:
+        if (
+            key.participant in participants
+            and key.session in sessions
+            and key[2] in tasks
+        ):
             for part, own in _with_onsets(key, run, settings):
                 design.setdefault(part, []).append(own)
     if not design:
@@ -188,7 +200,11 @@ def arrange(entries: Sequence[tuple[Key, RunFile]], settings: StudySettings) -> 
     _check_spelling({key.condition for key in design}, "conditions", "")
 
     def order(key: Key) -> tuple[object, ...]:
-        return natural(key[0]), sessions.index(key.session), natural(key.condition)
+        return (
+            natural_key(key[0]),
+            sessions.index(key.session),
+            natural_key(key.condition),
+        )
 
     named: dict[Path | None, set[str]] = {}
     for run in (run for runs in design.values() for run in runs if not run.onsets):
@@ -201,7 +217,7 @@ def arrange(entries: Sequence[tuple[Key, RunFile]], settings: StudySettings) -> 
             )
             for run in runs
         ]
-        runs.sort(key=lambda run: (natural(run.name), run.events, str(run.onsets)))
+        runs.sort(key=lambda run: (natural_key(run.name), run.events, str(run.onsets)))
         sources = {(run.path, run.events, run.onsets) for run in runs if run.path}
         if len(sources) < sum(run.path is not None for run in runs):
             raise ValueError(

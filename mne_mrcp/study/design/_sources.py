@@ -72,12 +72,12 @@ def _from_bids(root: Path) -> tuple[Entries, list[str]]:
         ]
         condition = "_".join(filter(None, [entities.get("task", ""), *others]))
         key = Key(entities.get("sub", ""), entities.get("ses", ""), condition)
-        person, session = _bids_key(*key[:2])
-        own = cells.get((person, ""), {}) | cells.get((person, session), {})
+        participant, session = _bids_key(*key[:2])
+        own = cells.get((participant, ""), {}) | cells.get((participant, session), {})
         name = (path or stem).relative_to(root).as_posix()
         entries.append((key, RunFile(name, path, root, cells=own)))
-    people = {path.name[4:] for path in root.glob("sub-*") if path.is_dir()}
-    absent = sorted(people - {key.participant for key, _ in entries})
+    participants = {path.name[4:] for path in root.glob("sub-*") if path.is_dir()}
+    absent = sorted(participants - {key.participant for key, _ in entries})
     notes = [f"No EEG file was found for {listing(absent)}."] if absent else []
     return entries, notes
 
@@ -195,21 +195,23 @@ def _bids_cells(root: Path) -> dict[tuple[str, str], Cells]:
         table = read_table(path, ["participant_id", "session_id"])
         who, when = table.find("participant_id"), table.find("session_id")
         count = len(table.rows)
-        people = [path.parent.name] * count if who is None else table.text(who)
+        participants = [path.parent.name] * count if who is None else table.text(who)
         sessions = [""] * count if when is None else table.text(when)
         rows = _other_cells(table, (who, when))
-        for person, session, cells in zip(people, sessions, rows, strict=True):
-            key = _bids_key(person, session)
+        for participant, session, cells in zip(
+            participants, sessions, rows, strict=True
+        ):
+            key = _bids_key(participant, session)
             if any(found.get(key, {}).get(k, v) != v for k, v in cells.items()):
                 raise ValueError(
-                    f"{path} has two rows for {person} that differ. Keep one."
+                    f"{path} has two rows for {participant} that differ. Keep one."
                 )
             found[key] = found.get(key, {}) | cells
     return found
 
 
 def _bids_key(participant: str, session: str) -> tuple[str, str]:
-    """Name a person and a session, with or without BIDS's prefixes."""
+    """Name a participant and a session, with or without BIDS's prefixes."""
     return (
         participant.casefold().removeprefix("sub-"),
         session.casefold().removeprefix("ses-"),

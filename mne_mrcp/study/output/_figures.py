@@ -98,13 +98,15 @@ def topography_figure(
     else:
         cells = {("", session): (session, condition) for session in sessions}
     tables = {}
-    for group, people in analysis.plan.members.items():
+    for group, participants in analysis.plan.members.items():
         for (row, column), cell in cells.items():
             own = {
                 item.key.participant: _mirrored(item, MAPPED.index(measure))
                 for item in analysis.recordings
-                if item.key[1:] == cell and item.key[0] in people
-                if item.measured_in and item.measured.maps and item.profile.side != ""
+                if item.key[1:] == cell and item.key[0] in participants
+                if item.measures_included
+                and item.measured.maps
+                and item.profile.side != ""
             }
             if own:
                 table = pd.DataFrame([*own.values()], [*own], dtype=float)
@@ -117,7 +119,7 @@ def topography_figure(
     differences = {}
     for (group, row, column), table in tables.items():
         if column != first and (group, row, first) in tables:
-            change = (table - tables[group, row, first]).mean()  # within people
+            change = (table - tables[group, row, first]).mean()  # within participants
             if change.notna().all():
                 differences[group, row, f"{column} − {first}"] = change.to_numpy()
     within = means | differences

@@ -88,11 +88,11 @@ class _Sections:
         analysis, overview = self.analysis, self.overview
         yield None, "Summary", self._summary()
         if not self.plan.is_trial:
-            yield from self._recordings("Doubtful fits", sound=False)
+            yield from self._recordings("Flagged and failed fits", is_unflagged=False)
         yield from self._effects()
         if len(analysis["means"]):
             yield None, "Means", self._means()
-        yield from self._table("Flow of people and trials", "flow")
+        yield from self._table("Flow of participants and trials", "flow")
         if analysis.waves[LABELLED]:
             yield None, "Grand averages", self._grand_averages()
         yield None, "Topographies", overview.topographies(self._topographies())
@@ -108,8 +108,8 @@ class _Sections:
         provenance = overview.provenance(analysis.versions, as_toml(analysis.settings))
         yield None, "Settings and versions", provenance
         if self.plan.is_trial:
-            yield from self._recordings("Doubtful fits", sound=False)
-        yield from self._recordings("Sound fits", sound=True)
+            yield from self._recordings("Flagged and failed fits", is_unflagged=False)
+        yield from self._recordings("Unflagged fits", is_unflagged=True)
 
     def _table(
         self, title: str, name: str, heading: str | None = None
@@ -215,11 +215,11 @@ class _Sections:
             "Measures", "measure_reliability", f"Reliability{pooled}"
         )
 
-    def _recordings(self, heading: str, *, sound: bool) -> Iterator[_Section]:
+    def _recordings(self, heading: str, *, is_unflagged: bool) -> Iterator[_Section]:
         analysis = self.analysis
         features = analysis["features"].groupby(list(Key._fields))
         for item in sorted(analysis.recordings, key=lambda item: item.review_order):
-            if item.sound == sound:
+            if item.is_unflagged == is_unflagged:
                 rows = features.get_group(tuple(item.key))
                 html = self.overview.recording(item, rows, self._fit_png(item))
                 yield heading, str(item.key), html
@@ -241,7 +241,10 @@ def _inclusion(contrast: Contrast) -> dict[str, list[str]]:
     """Give the participants who are left out of a contrast, or in it with a flag."""
     found: dict[str, list[str]] = {}
     for who, used, flagged in zip(
-        contrast.people, contrast.pairs("used"), contrast.pairs("flagged"), strict=True
+        contrast.participants,
+        contrast.pairs("used"),
+        contrast.pairs("flagged"),
+        strict=True,
     ):
         if "excluded" in {*used}:
             found.setdefault("excluded", []).append(who)

@@ -49,16 +49,16 @@ def protect_earlier_results(
     damaged = []
     for key in (key for key in results if key in before):
         now = {run["file"]: run for run in results[key].runs}
-        sound = {run["file"]: run for run in before[key]["runs"] if not run["error"]}
-        if is_alike and any(_is_edited(sound[f], now[f]) for f in sound if f in now):
+        usable = {run["file"]: run for run in before[key]["runs"] if not run["error"]}
+        if is_alike and any(_is_edited(usable[f], now[f]) for f in usable if f in now):
             continue  # Its earlier result is out of date in any case.
         # A list names what is wanted, but BIDS has only what is there.
         is_thinned = present is not None and sum(
             not run.get("absent") for run in now.values()
-        ) < len(sound)
-        if is_thinned or any(now[f].get("absent") for f in sound if f in now):
+        ) < len(usable)
+        if is_thinned or any(now[f].get("absent") for f in usable if f in now):
             gone.append(key)
-        elif any(now[f].get("unread") for f in sound if f in now):
+        elif any(now[f].get("unread") for f in usable if f in now):
             damaged.append(key)
     may_keep = damaged and is_alike and not gone
     kept = _restored(folder, old, damaged, results, profiles) if may_keep else {}
@@ -160,4 +160,4 @@ def output_key(index: dict[str, Any], entries: Iterable[str], reviews: str) -> s
 def output_checksum(folder: Path, fit_paths: Iterable[Path]) -> str:
     """Hash the files that a run writes, as they are now."""
     of_fits = [path.with_suffix(s) for path in fit_paths for s in (".json", ".png")]
-    return _cache.digest([folder / name for name in (*NAMES, *of_fits)])
+    return _cache.digest([folder / path for path in (*map(Path, NAMES), *of_fits)])

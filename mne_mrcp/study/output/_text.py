@@ -15,7 +15,7 @@ from mne_mrcp.stats._internal import COMPOUND_SYMMETRY
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._jackknife import jackknife_options
 from mne_mrcp.study.analyses._within import comparison_title
-from mne_mrcp.study.design._laterality import LABELLED, LRP, spelt
+from mne_mrcp.study.design._laterality import LABELLED, LRP, standard_name
 from mne_mrcp.study.design._plan import ALPHA
 from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.settings._file import as_sections
@@ -222,7 +222,7 @@ def _processing_facts(analysis: Analysis) -> dict[str, object]:
     runs = [run for item in fitted for run in item.runs if not run["error"]]
     laplacians: dict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
     for center, *ring in (run["laplacian"] for run in runs):
-        laplacians[spelt(center)][tuple(ring)] += 1
+        laplacians[standard_name(center)][tuple(ring)] += 1
     excluded = [item for item in items if item.used == "excluded"]
     return {
         "versions": analysis.versions,

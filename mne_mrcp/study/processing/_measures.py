@@ -17,7 +17,7 @@ from mne_mrcp.study._signals import (
     shared_times,
     windows_of,
 )
-from mne_mrcp.study.design._laterality import LABELLED, Site, spelt
+from mne_mrcp.study.design._laterality import LABELLED, Site, standard_name
 from mne_mrcp.study.processing._cache import Entry
 from mne_mrcp.study.settings._file import SPELLING
 from mne_mrcp.study.settings._models import StudySettings
@@ -64,12 +64,14 @@ def take_electrodes(
         if np.isfinite(means[pick]).all()
     }
     facts["maps"], places = {}, own_positions(epochs.info)
-    facts["places"] = {spelt(n): [*map(float, places[n])] for n in good if n in places}
+    facts["places"] = {
+        standard_name(n): [*map(float, places[n])] for n in good if n in places
+    }
     if good:
         with quiet():
             table = measure_mrcp(as_evoked(epochs.times, good), list(good))
         for row in table[table["measure"].isin(MAPPED)].itertuples():
-            facts["maps"].setdefault(spelt(row.channel), []).append(row.value)
+            facts["maps"].setdefault(standard_name(row.channel), []).append(row.value)
     found = {name: find_channel(name, list(good)) for name in wanted}
     return {
         _ELECTRODE + name: data[:, names.index(list(good)[index])].astype(np.float32)

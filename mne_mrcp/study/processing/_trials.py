@@ -98,8 +98,10 @@ def recipe_for(
     if chosen.denoise is None and settings.labels.method != "bayes":
         own["denoise"] = False
     if isinstance(chosen.neighbors, tuple) and profile.side is not None:
-        lean = sum(hemisphere(name) or 0 for name in chosen.neighbors)
-        if lean * (hemisphere(profile.center) or 0) < 0:  # the other hemisphere's ring
+        laterality = sum(hemisphere(name) or 0 for name in chosen.neighbors)
+        if (
+            laterality * (hemisphere(profile.center) or 0) < 0
+        ):  # the other hemisphere's ring
             own["neighbors"] = [opposite(name) for name in chosen.neighbors]
     own |= _onset_source(run, chosen) | _second_recorder(run, chosen)
     shared = {n: value for n, value in chosen if n in TrialRecipe.model_fields}

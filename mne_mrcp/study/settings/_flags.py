@@ -13,8 +13,8 @@ STUDY_FLAGS = {
 }
 ALL_FLAGS = FLAGS | STUDY_FLAGS
 
-#: The flags that doubt the landmarks, but not the mean of a fixed window. To drop the
-#: windows of people with no MRCP would select them by their outcome.
+#: The flags that concern the landmarks, but not the mean of a fixed window. To drop the
+#: windows of participants with no MRCP would select them by their outcome.
 SHAPE_FLAGS = {
     *("no_peak", "no_mrcp", "inverted_polarity", "no_premovement", "fit_failed"),
     *("no_bp1", "pn_at_bound", "bp1_at_bound", "bp2_at_bound", "unstable"),

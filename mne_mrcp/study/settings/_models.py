@@ -109,7 +109,8 @@ def _again(
 
 
 if TYPE_CHECKING:
-    _TrialFields, _FitFields = TrialRecipe, FitSettings
+    _TrialFields = TrialRecipe
+    _FitFields = FitSettings
 else:
     _TrialFields = _fields_of(TrialRecipe, but=["onsets"])  # a column of the list
     _FitFields = _fields_of(FitSettings, but=["solver", "h_freq", "tmin", "alpha"])

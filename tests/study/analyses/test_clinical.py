@@ -245,7 +245,7 @@ def test_unequal_pace_and_trials_are_warned_of(study):
 
     pace, trials = analysed(study, edit).warnings
     assert (
-        "sessions differ in pace" in pace
+        "sessions differ in inter-movement interval" in pace
         and "groups differ in number of trials" in trials
     )
 

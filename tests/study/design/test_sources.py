@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from mne_mrcp.study.design._recordings import (
     Key,
-    arrange,
+    arrange_recordings,
     naming_warnings,
     session_order,
 )
@@ -28,7 +28,7 @@ def design(tmp_path_factory):
 
     def design(content, **sections):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return arrange(find_files(path)[0], load_settings(sections))
+        return arrange_recordings(find_files(path)[0], load_settings(sections))
 
     return design
 

@@ -7,15 +7,17 @@ from mne_mrcp.preprocessing._internal import standard_positions
 from mne_mrcp.simulation import simulate_trial
 from mne_mrcp.study.design._laterality import hemisphere, opposite
 from mne_mrcp.study.design._plan import make_plan
-from mne_mrcp.study.design._profiles import describe
-from mne_mrcp.study.design._recordings import arrange
+from mne_mrcp.study.design._profiles import describe_recordings
+from mne_mrcp.study.design._recordings import arrange_recordings
 from mne_mrcp.study.design._sources import find_files
 from mne_mrcp.study.settings._file import load_settings
 
 
 def read(source, **sections):
     settings = load_settings(sections)
-    profiles, notes = describe(arrange(find_files(source)[0], settings), settings)
+    profiles, notes = describe_recordings(
+        arrange_recordings(find_files(source)[0], settings), settings
+    )
     plan = make_plan(profiles, settings)
     return list(profiles.values()), plan, " ".join([*notes, *plan.warnings])
 
