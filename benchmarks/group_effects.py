@@ -31,7 +31,7 @@ from scipy.stats import ttest_1samp
 
 from mne_mrcp._utils import zero_phase
 from mne_mrcp.labeling import fit_mrcp_group
-from mne_mrcp.labeling._internal import FEATURES, label_of, measured_in_all
+from mne_mrcp.labeling._internal import FEATURES, features_in_all, label_of
 from mne_mrcp.preprocessing import denoise_epochs
 from mne_mrcp.simulation._study import draw_sessions
 from mne_mrcp.stats._internal import pool
@@ -121,7 +121,7 @@ def paired_test(values):
 def label_routes(pairs):
     """Test the pseudo-values, as a study does, and the labels themselves."""
     flat = [fit for pair in pairs for fit in pair]
-    labels = list(map(label_of, flat, plain := measured_in_all(flat)))
+    labels = list(map(label_of, flat, plain := features_in_all(flat)))
     values = pool([labels[i : i + 2] for i in range(0, len(flat), 2)]).values
     return {
         "a study": paired_test(values),

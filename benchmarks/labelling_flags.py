@@ -15,7 +15,7 @@ from _wide_cases import draw_truth
 
 from mne_mrcp._utils._filter import zero_phase
 from mne_mrcp.labeling._fit import fit_waveform
-from mne_mrcp.labeling._settings import Settings
+from mne_mrcp.labeling._options import FitOptions
 from mne_mrcp.labeling._waveform import unwrap
 
 NEW = {"no_premovement", "no_bp1", "overlap", "repeated_trials", "outlier_trials"}
@@ -128,7 +128,7 @@ def main(count, only=""):
             for _ in range(count):
                 epochs = make(rng, kind)
                 waves = (unwrap(inst, None) for inst in (epochs, epochs.average()))
-                found.append([fit_waveform(w, Settings())[0].flags for w in waves])
+                found.append([fit_waveform(w, FitOptions())[0].flags for w in waves])
             for inst, flags in zip(
                 ("Epochs", "Evoked"), zip(*found, strict=True), strict=True
             ):

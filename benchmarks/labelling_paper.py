@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 from mne_mrcp import fit_mrcp
 from mne_mrcp.datasets import load_dorsiflexion_average
 from mne_mrcp.labeling._fit import fit_waveform
-from mne_mrcp.labeling._settings import Settings
+from mne_mrcp.labeling._options import FitOptions
 from mne_mrcp.labeling._waveform import unwrap
 from mne_mrcp.simulation import simulate_copy, simulate_paper_set
 from mne_mrcp.stats import compare_rmse, cosine_similarity, rmse
@@ -40,7 +40,7 @@ def errors_of(evoked, truth):
     """Give each method's errors of time, and BSR's of amplitude in µV."""
     wave, row = unwrap(evoked, None), {}
     for method in ("cpm", "mars", "bsr"):
-        fit, _ = fit_waveform(wave, Settings(method=method))
+        fit, _ = fit_waveform(wave, FitOptions(method=method))
         for name, time in TIMES.items():
             row[method, name] = getattr(fit, time) - getattr(truth, time)
     for (name, time), guess in zip(TIMES.items(), (-1.5, -0.5, 0), strict=True):

@@ -11,8 +11,8 @@ from _common import peak_megabytes, show
 
 from mne_mrcp import fit_mrcp, fit_mrcp_batch
 from mne_mrcp.labeling import _estimate, _swarm
-from mne_mrcp.labeling._bsr import solve_exact
-from mne_mrcp.labeling._lines import Lines
+from mne_mrcp.labeling.methods._bsr_exact import solve_exact
+from mne_mrcp.labeling.methods._segments import Lines
 from mne_mrcp.simulation import simulate_epochs, simulate_evoked, simulate_paper_set
 
 warnings.filterwarnings("ignore", ".*flagged")

@@ -12,18 +12,18 @@ from _common import show
 from _wide_cases import draw_truth
 
 from mne_mrcp._utils._filter import zero_phase
-from mne_mrcp.labeling._settings import Settings, resolve_windows
-from mne_mrcp.labeling._verdict import is_inverted, p_of_noise
+from mne_mrcp.labeling._options import FitOptions, resolve_windows
+from mne_mrcp.labeling.quality._verdict import is_inverted, mrcp_p_value
 from mne_mrcp.simulation import SimulatedMRCP
 
-WINDOWS = resolve_windows(Settings(), TIMES)
+WINDOWS = resolve_windows(FitOptions(), TIMES)
 MRCP = zero_phase(SimulatedMRCP().waveform(TIMES), SFREQ, None, 5)
 COUNTS = (5, 6, 7, 8, 10, 11, 12, 15, 20, 30, 50, 100)
 
 
 def passes(trials, from_epochs=True):
     return (
-        p_of_noise(TIMES, trials.mean(0), trials if from_epochs else None, WINDOWS)
+        mrcp_p_value(TIMES, trials.mean(0), trials if from_epochs else None, WINDOWS)
         <= 0.05
     )
 

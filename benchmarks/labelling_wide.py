@@ -12,10 +12,10 @@ from _wide_cases import RANGES, draw_truth, make_trials
 from joblib import Parallel, delayed
 from labelling_flags import NEW
 
-from mne_mrcp.labeling._features import FEATURES
 from mne_mrcp.labeling._fit import fit_waveform
-from mne_mrcp.labeling._settings import Settings
+from mne_mrcp.labeling._options import FitOptions
 from mne_mrcp.labeling._waveform import unwrap
+from mne_mrcp.labeling.model._features import FEATURES
 
 CORE = [
     (s, n, 50, 0.0) for s in ("ramp", "power", "gaussian") for n in ("white", "real")
@@ -37,15 +37,15 @@ def run_case(cell, number):
     truth = draw_truth(rng, shape)
     epochs = make_trials(rng, truth, noise, n_trials, jitter)
     runs = {
-        "bsr": (epochs, Settings(method="bsr")),
-        "bayes": (epochs, Settings(method="bayes")),
+        "bsr": (epochs, FitOptions(method="bsr")),
+        "bayes": (epochs, FitOptions(method="bayes")),
     }
     if cell in CORE:
         average = epochs.average()
-        runs["bayes, Evoked"] = (average, Settings(method="bayes"))
-        runs |= {name: (average, Settings(method=name)) for name in ("cpm", "mars")}
+        runs["bayes, Evoked"] = (average, FitOptions(method="bayes"))
+        runs |= {name: (average, FitOptions(method=name)) for name in ("cpm", "mars")}
         if number % 5 == 0:
-            runs["bsr, bootstrap"] = (epochs, Settings(method="bsr", n_boot=200))
+            runs["bsr, bootstrap"] = (epochs, FitOptions(method="bsr", n_boot=200))
     found = {}
     for method, (inst, settings) in runs.items():
         fit, _ = fit_waveform(unwrap(inst, None), settings)

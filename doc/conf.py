@@ -8,7 +8,7 @@ from docutils.utils.math.latex2mathml import tex2mathml
 
 import mne_mrcp
 from mne_mrcp.commands._main import build_parser
-from mne_mrcp.labeling._flags import FLAGS
+from mne_mrcp.labeling.quality._flags import FLAGS
 
 project, author = "mne-mrcp", "The mne-mrcp developers"
 copyright = "2026, the mne-mrcp developers"

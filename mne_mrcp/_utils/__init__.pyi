@@ -14,8 +14,8 @@ from ._channels import match_channels as match_channels
 from ._channels import pick_channels as pick_channels
 from ._channels import strangers as strangers
 from ._channels import without_strangers as without_strangers
-from ._checks import MAX_EEG_SWING as MAX_EEG_SWING
-from ._checks import MIN_EEG_SWING as MIN_EEG_SWING
+from ._checks import MAX_EEG_PTP as MAX_EEG_PTP
+from ._checks import MIN_EEG_PTP as MIN_EEG_PTP
 from ._checks import Array as Array
 from ._checks import Data as Data
 from ._checks import Picks as Picks

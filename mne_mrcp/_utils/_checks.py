@@ -17,7 +17,7 @@ Data: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 Picks: TypeAlias = str | int | Sequence[str | int] | Array | None
 
 # V, peak to peak. The least is a tenth of the smallest average, and over mV taken as V.
-MIN_EEG_SWING, MAX_EEG_SWING = 5e-8, 5e-3
+MIN_EEG_PTP, MAX_EEG_PTP = 5e-8, 5e-3
 
 
 def check_type(name: str, value: object, types: Any, what: str) -> None:
@@ -108,18 +108,18 @@ def check_finite(data: Array, ch_names: Sequence[str], times: Array) -> None:
 
 def check_volts(ptp: float, what: str) -> bool:
     """Warn of a peak-to-peak amplitude that no EEG has in volts. True if sound."""
-    if ptp > MAX_EEG_SWING:
+    if ptp > MAX_EEG_PTP:
         warn(
             f"{what} spans {ptp:.3g} V peak to peak, far more than EEG does. It is "
             "probably in microvolts (µV) or millivolts stored as volts: if in µV, "
             "multiply the data by 1e-6."
         )
-    elif 0 < ptp < MIN_EEG_SWING:
+    elif 0 < ptp < MIN_EEG_PTP:
         warn(
             f"{what} spans {ptp:.3g} V peak to peak, far less than EEG does. Its unit "
             "was probably converted to volts twice: if so, multiply the data by 1e6."
         )
-    return bool(ptp == 0 or MIN_EEG_SWING <= ptp <= MAX_EEG_SWING)
+    return bool(ptp == 0 or MIN_EEG_PTP <= ptp <= MAX_EEG_PTP)
 
 
 def load_trials(epochs: mne.BaseEpochs) -> mne.BaseEpochs:

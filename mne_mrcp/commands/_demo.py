@@ -5,7 +5,7 @@ import argparse
 from mne_mrcp.commands import _label
 from mne_mrcp.commands._flags import add_flags, add_out_folder, check_out_folder
 from mne_mrcp.datasets import load_dorsiflexion
-from mne_mrcp.labeling._internal import FEATURES, Settings, display_unit, typeset
+from mne_mrcp.labeling._internal import FEATURES, FitOptions, display_unit, typeset
 from mne_mrcp.preprocessing._internal import laplacian_weights
 from mne_mrcp.simulation import simulate_raw
 
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="make and analyse a simulated two-arm trial in --out",
     )
     add_out_folder(parser, _label.OUTPUTS)
-    add_flags(parser, Settings, only=["method"])
+    add_flags(parser, FitOptions, only=["method"])
 
 
 def run(args: argparse.Namespace) -> int:

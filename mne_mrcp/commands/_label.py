@@ -18,7 +18,7 @@ from mne_mrcp.commands._flags import (
 from mne_mrcp.commands._label_report import label_report
 from mne_mrcp.io._internal import all_or_none, read_any, write_table
 from mne_mrcp.labeling import MRCPFit, fit_mrcp
-from mne_mrcp.labeling._internal import LOW_PASS, Settings
+from mne_mrcp.labeling._internal import DEFAULT_METHOD, LOW_PASS, METHODS, FitOptions
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
     CleaningOptions,
@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_out_folder(parser, OUTPUTS)
     add_flags(parser, *_PIPELINE)
-    add_flags(parser, Settings, but=_NOT_FIT_FLAGS)
+    add_flags(parser, FitOptions, but=_NOT_FIT_FLAGS)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -102,11 +102,11 @@ def label(
     is_raw, has_preset = isinstance(inst, mne.io.BaseRaw), bool(options.get("preset"))
     fit_options = {
         name: value
-        for name, value in given(args, Settings).items()
+        for name, value in given(args, FitOptions).items()
         if name not in _NOT_FIT_FLAGS
     }
     if fit_options.get("method", "auto") == "auto":
-        fit_options["method"] = "bsr" if has_preset else "bayes"
+        fit_options["method"] = "bsr" if has_preset else DEFAULT_METHOD
     fit_options["h_freq"] = None
     if not is_raw:  # the fit filters, and so keeps the cut-off among its settings
         options = {"interpolate": False} | options
@@ -143,7 +143,10 @@ def _recipe(inst: Any, options: dict[str, Any], method: str) -> TrialRecipe:
         ring = _default_ring(inst, recipe)
     else:
         ring = None
-    defaults = {"neighbors": ring, "denoise": None if method == "bayes" else False}
+    defaults = {
+        "neighbors": ring,
+        "denoise": None if METHODS[method].is_bayesian else False,
+    }
     center = default_center(inst, recipe)[0]
     return with_preset(recipe.replace(**defaults | options | {"center": center}), inst)
 

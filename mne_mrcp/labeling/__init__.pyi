@@ -1,12 +1,12 @@
 from ._batch import fit_mrcp_batch as fit_mrcp_batch
 from ._compare import compare_mrcp as compare_mrcp
 from ._fit import fit_mrcp as fit_mrcp
-from ._group import MRCPGroupFit as MRCPGroupFit
-from ._group import fit_mrcp_group as fit_mrcp_group
 from ._manual import ManualLabels as ManualLabels
 from ._manual import read_manual_labels as read_manual_labels
-from ._premovement import PremovementResult as PremovementResult
-from ._premovement import assess_premovement as assess_premovement
 from ._result import MRCPFit as MRCPFit
 from ._result import read_mrcp_fit as read_mrcp_fit
 from ._sensitivity import compute_sensitivity as compute_sensitivity
+from .group._group import MRCPGroupFit as MRCPGroupFit
+from .group._group import fit_mrcp_group as fit_mrcp_group
+from .premovement._assess import PremovementResult as PremovementResult
+from .premovement._assess import assess_premovement as assess_premovement

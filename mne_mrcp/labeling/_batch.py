@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 
-from mne_mrcp._utils import warn, with_progress
-from mne_mrcp.labeling._features import FEATURES, display_unit
+from mne_mrcp._utils import Picks, warn, with_progress
 from mne_mrcp.labeling._fit import fit_waveform
-from mne_mrcp.labeling._pooling import label_of
-from mne_mrcp.labeling._settings import Settings
+from mne_mrcp.labeling._options import FitOptions
 from mne_mrcp.labeling._waveform import Waveform, unwrap
+from mne_mrcp.labeling.group._pooling import label_of
+from mne_mrcp.labeling.model._features import FEATURES, display_unit
 from mne_mrcp.stats._internal import ATTRIBUTE
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def fit_mrcp_batch(
     insts: Iterable[Any] | Mapping[Any, Any],
-    picks: Any = None,
+    picks: Picks = None,
     *,
     n_jobs: int | None = None,
     progress: bool = True,
@@ -64,7 +64,7 @@ def fit_mrcp_batch(
         raise TypeError(
             "insts must be a list of Evoked or Epochs. For one, use fit_mrcp."
         )
-    settings = Settings(**options)
+    settings = FitOptions(**options)
     items = list(insts.values() if isinstance(insts, Mapping) else insts)
     table = tabulate(items, len(items), picks, settings, n_jobs, progress)
     if isinstance(insts, Mapping):
@@ -81,8 +81,8 @@ def fit_mrcp_batch(
 def tabulate(
     insts: Iterable[Any],
     total: int,
-    picks: Any,
-    settings: Settings,
+    picks: Picks,
+    settings: FitOptions,
     n_jobs: int | None,
     progress: bool,
 ) -> "pd.DataFrame":
@@ -96,7 +96,7 @@ def tabulate(
     )
     rows = with_progress(results, "Labelling", progress, unit="fit", total=total)
     columns = ["comment", "channel", "n_trials", *FEATURES]
-    if settings.method == "bayes" or settings.n_boot:
+    if settings.is_bayesian or settings.n_boot:
         columns += [f"{name}_ci_{end}" for name in FEATURES for end in ("low", "high")]
     columns += ["rmse", "snr", "p_value", "amplitude_unit", "slope_unit"]
     rows = list(rows)
@@ -108,14 +108,14 @@ def tabulate(
     return table
 
 
-def _unwrap_or_reason(inst: Any, picks: Any, settings: Settings) -> Waveform | str:
+def _unwrap_or_reason(inst: Any, picks: Picks, settings: FitOptions) -> Waveform | str:
     try:
         return unwrap(inst, picks, settings)
     except (ValueError, TypeError) as error:
         return str(error)
 
 
-def _row(wave: Waveform | str, settings: Settings) -> dict[str, Any]:
+def _row(wave: Waveform | str, settings: FitOptions) -> dict[str, Any]:
     row: dict[str, Any] = {"method": settings.method, "flags": "", "error": ""}
     if isinstance(wave, str):
         return row | {"error": wave}
@@ -126,7 +126,7 @@ def _row(wave: Waveform | str, settings: Settings) -> dict[str, Any]:
         return row | {"error": str(error)}
     for name, value, _, low, high in fit._rows():
         row |= {name: value, f"{name}_ci_low": low, f"{name}_ci_high": high}
-    if fit.method == "bayes":
+    if settings.is_bayesian:
         row["label"] = label_of(fit)
     unit, factor = display_unit("rmse", fit.unit)
     return row | {

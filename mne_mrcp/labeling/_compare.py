@@ -2,15 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
+import mne
 import numpy as np
 
-from mne_mrcp._utils import Array
-from mne_mrcp.labeling._features import FEATURES, display_unit
+from mne_mrcp._utils import Array, Picks
 from mne_mrcp.labeling._fit import fit_waveform, intervals, warn_of_flags
-from mne_mrcp.labeling._pooling import label_of
+from mne_mrcp.labeling._options import FitOptions
 from mne_mrcp.labeling._result import MRCPFit
-from mne_mrcp.labeling._settings import Settings
 from mne_mrcp.labeling._waveform import unwrap
+from mne_mrcp.labeling.group._pooling import label_of
+from mne_mrcp.labeling.model._features import FEATURES, display_unit
 from mne_mrcp.stats._internal import evidence_in
 
 if TYPE_CHECKING:
@@ -18,7 +19,10 @@ if TYPE_CHECKING:
 
 
 def compare_mrcp(
-    before: Any, after: Any, picks: Any = None, **options: Any
+    before: mne.BaseEpochs | mne.Evoked,
+    after: mne.BaseEpochs | mne.Evoked,
+    picks: Picks = None,
+    **options: Any,
 ) -> "pd.DataFrame":
     """Give the change in each feature between two sets of trials, with an interval.
 
@@ -53,9 +57,9 @@ def compare_mrcp(
     """
     import pandas as pd
 
-    bayes = Settings(**options).method == "bayes"
+    bayes = FitOptions(**options).is_bayesian
     options.setdefault("n_boot", 0 if bayes else 500)
-    settings = Settings(**options)
+    settings = FitOptions(**options)
     if not (bayes or settings.n_boot):
         raise ValueError("An interval needs n_boot of 20 or more, or method='bayes'.")
     waves = unwrap(before, picks, settings), unwrap(after, picks, settings)

@@ -19,7 +19,7 @@ from mne_mrcp.io._internal import (
     read_table,
     write_table,
 )
-from mne_mrcp.labeling._features import FEATURES, display_unit
+from mne_mrcp.labeling.model._features import FEATURES, display_unit
 
 if TYPE_CHECKING:
     import pandas as pd

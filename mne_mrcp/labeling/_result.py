@@ -9,9 +9,10 @@ import numpy as np
 
 from mne_mrcp._utils import Array, Eyes, FrozenMapping
 from mne_mrcp.io._internal import PathLike
-from mne_mrcp.labeling._features import FEATURES, display_unit, typeset
-from mne_mrcp.labeling._flags import advice_for
 from mne_mrcp.labeling._storage import decode, encode, read_content, write_content
+from mne_mrcp.labeling.methods._registry import METHODS
+from mne_mrcp.labeling.model._features import FEATURES, display_unit, typeset
+from mne_mrcp.labeling.quality._flags import advice_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
     from mne_mrcp.viz import ReviewWindow
 
 
-def averaged_over(comment: str | None) -> str:
-    """Say what ``nave`` counts, by the comment that ``mne.grand_average`` writes."""
-    return "people" if "grand average" in (comment or "").lower() else "trials"
+def is_grand_average(comment: str | None) -> bool:
+    """Tell by the comment of ``mne.grand_average`` that ``nave`` counts people."""
+    return "grand average" in (comment or "").lower()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -252,9 +253,14 @@ class MRCPFit:
         """Name the channels and their derivation."""
         return ", ".join(filter(None, [" + ".join(self.ch_names), self.derivation]))
 
+    @property
+    def _is_bayesian(self) -> bool:
+        return self.method in METHODS and METHODS[self.method].is_bayesian
+
     def _count(self) -> str:
         """Say how many were averaged, as the end of a title."""
-        return f", {self.n_trials} {averaged_over(self.comment)}" * (self.n_trials > 1)
+        counted = "people" if is_grand_average(self.comment) else "trials"
+        return f", {self.n_trials} {counted}" * (self.n_trials > 1)
 
     def _summary(self) -> tuple[str, list[list[str]], list[str]]:
         """Give the title, the cells of the table and the notes under it."""

@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import mne
 import numpy as np
 
 from mne_mrcp._utils import log_level
 from mne_mrcp.labeling._batch import tabulate
-from mne_mrcp.labeling._settings import Settings
+from mne_mrcp.labeling._options import FitOptions
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import TrialRecipe, labelled_channel, run_pipeline
 
@@ -19,7 +20,7 @@ Baseline = tuple[float | None, float | None] | None
 
 
 def compute_sensitivity(
-    raw: Any,
+    raw: mne.io.BaseRaw,
     events: Any = None,
     *,
     center: str = "Cz",
@@ -76,7 +77,7 @@ def compute_sensitivity(
     import pandas as pd
 
     options.setdefault("h_freq", None)  # the rows have their own
-    settings = Settings(**options)
+    settings = FitOptions(**options)
     lists = {"l_freq": l_freqs, "h_freq": h_freqs, "baseline": baselines}
     if any(not isinstance(v, Sequence) or len(v) == 0 for v in lists.values()):
         raise ValueError("l_freqs, h_freqs and baselines must be lists, and not empty.")
@@ -90,17 +91,16 @@ def compute_sensitivity(
         "center": center,
         "neighbors": neighbors,
     }
-    denoise = None if settings.method == "bayes" else False
+    denoise = None if settings.is_bayesian else False
     shared |= {"picks": "laplacian", "denoise": denoise, "whole_cap": denoise is None}
-    recipe = TrialRecipe(**shared | {"reject": reject, **(preparation or {})})
+    shared |= {"reject": reject, **(preparation or {})}
+    recipe = TrialRecipe(**shared)
     kept = run_pipeline(raw, recipe.replace(**reference), TrialRecord()).selection
 
-    def prepare(step: dict[str, Any]) -> Any:
+    def prepare(step: dict[str, Any]) -> mne.BaseEpochs:
         record = TrialRecord()
         with warnings.catch_warnings(), log_level(False):
-            warnings.simplefilter(
-                "ignore", RuntimeWarning
-            )  # the reference has said all
+            warnings.simplefilter("ignore", RuntimeWarning)  # said for the reference
             epochs = run_pipeline(raw, recipe.replace(reject=None, **step), record)
             epochs = epochs[np.isin(epochs.selection, kept)]
             return labelled_channel(epochs, record, recipe)[0]

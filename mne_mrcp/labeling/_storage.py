@@ -8,8 +8,8 @@ import numpy as np
 
 from mne_mrcp._utils import Eyes
 from mne_mrcp.io._internal import PathLike, read_sealed, write_sealed
-from mne_mrcp.labeling._features import DISPLAY, FEATURES
-from mne_mrcp.labeling._flags import FLAGS
+from mne_mrcp.labeling.model._features import DISPLAY, FEATURES
+from mne_mrcp.labeling.quality._flags import FLAGS
 
 _VERSION = 3
 MAX_BYTES = 50_000_000

@@ -1,7 +1,6 @@
 """Unwrap an Evoked or Epochs into the one waveform that is labelled."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
@@ -13,6 +12,7 @@ from mne_mrcp._utils import (
     Eyes,
     Message,
     OptionError,
+    Picks,
     Step,
     channels_of_type,
     check_finite,
@@ -24,7 +24,7 @@ from mne_mrcp._utils import (
     trial_timing,
     warn,
 )
-from mne_mrcp.labeling._settings import Settings
+from mne_mrcp.labeling._options import FitOptions
 from mne_mrcp.preprocessing._internal import check_eyes, denoised
 
 _UNITS = {"csd": "V/m^2", "mag": "T", "grad": "T/m"}
@@ -52,10 +52,12 @@ class Waveform:
     interpolated: bool = False  # the channel itself, or the centre of its Laplacian
     lowpass: float = np.inf  # Hz
     eyes: Eyes | None = None
-    gain_errors: tuple[float, float] = (0.0, 0.0)  # see History
+    gain_errors: tuple[float, float] = (0.0, 0.0)  # see Preprocessing
 
 
-def unwrap(inst: Any, picks: Any, settings: Settings | None = None) -> Waveform:
+def unwrap(
+    inst: mne.Evoked | mne.BaseEpochs, picks: Picks, options: FitOptions | None = None
+) -> Waveform:
     """Copy the mean of the picked channels out of an Evoked or Epochs.
 
     For the Bayesian method, the other channels of Epochs clean it.
@@ -97,7 +99,7 @@ def unwrap(inst: Any, picks: Any, settings: Settings | None = None) -> Waveform:
     derivation = texts[0]
     if len(set(texts)) > 1:
         derivation = " + ".join(text or "as recorded" for text in texts)
-    if signal.ndim == 2 and settings and settings.method == "bayes":
+    if signal.ndim == 2 and options and options.is_bayesian:
         signal, eyes, details = denoised(inst, target)
         if details.n_patterns:
             learned = Derivation().then(Step.SPATIAL_FILTER, len(details.ch_names))
@@ -129,7 +131,7 @@ def unwrap(inst: Any, picks: Any, settings: Settings | None = None) -> Waveform:
     )
 
 
-def good_trials(epochs: Any) -> Any:
+def good_trials(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Give Epochs whose bad trials are dropped, and leave the caller's as they are."""
     if not epochs.preload:
         epochs = epochs.copy()
@@ -144,7 +146,7 @@ def unit_of(ch_type: str) -> str:
     return _UNITS.get(ch_type, "V")
 
 
-def type_of(info: Any, chosen: list[int]) -> str:
+def type_of(info: mne.Info, chosen: list[int]) -> str:
     """Give the one type of some channels, and warn of bad ones among them."""
     names = [info["ch_names"][index] for index in chosen]
     types = set(info.get_channel_types(chosen))
@@ -158,7 +160,7 @@ def type_of(info: Any, chosen: list[int]) -> str:
     return str(types.pop())
 
 
-def choose_channels(info: Any, picks: Any) -> list[int]:
+def choose_channels(info: mne.Info, picks: Picks) -> list[int]:
     """Give the picked channels or, for None, the only data channel or Cz."""
     if picks is not None:
         return pick_channels(info, picks)

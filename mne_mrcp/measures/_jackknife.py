@@ -22,10 +22,11 @@ from mne_mrcp._utils import (
 )
 from mne_mrcp.labeling._internal import (
     FEATURES,
-    Settings,
+    FitOptions,
+    Problem,
     estimate,
+    fit_participants,
     fit_waveform,
-    label_people,
     pool_fits,
     resolve_windows,
     unwrap,
@@ -142,11 +143,11 @@ def compare_onsets(
         h_freq = _SMOOTHING if people[first][0].info["sfreq"] > 2 * _SMOOTHING else None
     cutoff: Any = h_freq
     if method in _LANDMARKS and threshold is None:
-        settings = Settings(**(fit_options or {}))
-        if settings.method == "bayes":
+        settings = FitOptions(**(fit_options or {}))
+        if settings.is_bayesian:
             options = {**(fit_options or {}), "confidence": confidence}
             return _by_model(
-                label_people(people, picks, paired, options), paired, method
+                fit_participants(people, picks, paired, options), paired, method
             )
     elif method in _LANDMARKS or fit_options is not None:
         raise OptionError(
@@ -193,7 +194,7 @@ def _method_for(people: Mapping[Any, Sequence[Any]], picks: Any) -> str:
         return "relative"
     mean = np.mean([wave.data for wave in waves], axis=0)
     try:
-        flags = fit_waveform(replace(waves[0], data=mean, **_ALONE), Settings())[
+        flags = fit_waveform(replace(waves[0], data=mean, **_ALONE), FitOptions())[
             0
         ].flags
     except ValueError:  # the epochs are too short to hold one
@@ -252,7 +253,7 @@ def _people(conditions: Any, paired: bool) -> dict[Any, list[Any]]:
 
 
 def _landmark(
-    template: Any, waves: Array, settings: Any, name: str, check_noise: bool
+    template: Any, waves: Array, settings: FitOptions, name: str, check_noise: bool
 ) -> Callable[[Array], float]:
     """Make a function that labels a grand average, once the whole one passes."""
     whole = fit_waveform(
@@ -270,7 +271,10 @@ def _landmark(
 
     def measure(wave: Array) -> float:
         wave = zero_phase(wave, template.sfreq, None, whole.settings["h_freq"])
-        onset = estimate(whole.times, wave, None, settings, windows).features[index]
+        problem = Problem(
+            whole.times, wave, None, windows, settings.solver, settings.random_state
+        )
+        onset = estimate(settings.method, problem).features[index]
         if np.isnan(onset):
             raise NoOnsetError("its fit failed")
         return float(onset)

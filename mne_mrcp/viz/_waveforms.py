@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from mne_mrcp._utils import Array, Picks, derivation_of, listing
-from mne_mrcp.labeling._internal import averaged_over, display_unit, typeset
+from mne_mrcp.labeling._internal import display_unit, is_grand_average, typeset
 from mne_mrcp.measures._internal import (
     by_person,
     check_same_times,
@@ -150,7 +150,7 @@ def _rows(entry: Any, picks: Picks) -> tuple[Array, Array, str, list[Any]]:
     rows = np.array([own.mean(axis=0) for own in trials]) if is_group else trials[0]
     count = f" ({len(rows)} {'people' if is_group else 'trials'})"
     if isinstance(entry, mne.Evoked):
-        is_grand = averaged_over(entry.comment) == "people"
+        is_grand = is_grand_average(entry.comment)
         count = f" ({entry.nave} people)" * is_grand
     titled = [(s, _title(inst.info, s)) for inst, s in zip(insts, sites, strict=True)]
     return insts[0].times, rows, count, titled

@@ -27,7 +27,7 @@ def test_a_warning_carries_its_option():
 
 def test_the_library_names_no_flag_and_leaks_no_mark():
     root = Path(mne_mrcp.__file__).parent
-    for path in set(root.rglob("*.py")) - set(root.glob("commands/*.py")):
+    for path in set(root.rglob("*.py")) - set(root.glob("commands/**/*.py")):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Raise):
                 code = ast.unparse(node)

@@ -9,7 +9,7 @@ from mne_mrcp import fit_mrcp
 from mne_mrcp._utils import NonNegative, Options, Voltage, field, spell
 from mne_mrcp.commands._flags import add_flags, given
 from mne_mrcp.labeling import assess_premovement
-from mne_mrcp.labeling._internal import PremovementOptions, Settings
+from mne_mrcp.labeling._internal import FitOptions, PremovementOptions
 from mne_mrcp.measures import back_average
 from mne_mrcp.measures._internal import BackAverageOptions
 from mne_mrcp.preprocessing import prepare_trials
@@ -20,7 +20,7 @@ from mne_mrcp.preprocessing._internal import TrialRecipe
     ("function", "model", "elsewhere"),
     [
         (prepare_trials, TrialRecipe, {"denoise"}),
-        (fit_mrcp, Settings, set()),
+        (fit_mrcp, FitOptions, set()),
         (assess_premovement, PremovementOptions, set()),
         (back_average, BackAverageOptions, {"tmin"}),
     ],

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from mne_mrcp import fit_mrcp
 from mne_mrcp.datasets import load_dorsiflexion_average
-from mne_mrcp.labeling._features import FEATURES
+from mne_mrcp.labeling.model._features import FEATURES
 from mne_mrcp.simulation import SimulatedMRCP, simulate_epochs, simulate_evoked
 
 NO_RUPTURES = importlib.util.find_spec("ruptures") is None

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from mne_mrcp._utils import (
-    MAX_EEG_SWING,
+    MAX_EEG_PTP,
     Array,
     OptionError,
     bin_means,
@@ -88,7 +88,7 @@ def check_unit(
         return np.nan
     ptp = float(np.median(np.ptp(epochs.get_data(copy=False), axis=-1)[:, eeg]))
     check_volts(ptp, "The EEG of a typical epoch")
-    if ptp > MAX_EEG_SWING and refuse:
+    if ptp > MAX_EEG_PTP and refuse:
         raise OptionError(
             f"A typical epoch spans {ptp:.3g} V peak to peak, which no EEG does. Check "
             f"the unit (V), or set {option('reject')} to none."

@@ -14,12 +14,12 @@ from mne_mrcp.labeling._internal import (
     NO_WAVE,
     advice_for,
     display_unit,
+    features_in_all,
     is_moved,
     is_stale,
     label_of,
     labels_path,
     manual_features,
-    measured_in_all,
 )
 from mne_mrcp.stats._internal import TIMES, Label, exact_label, pseudo_values
 from mne_mrcp.study.design._profiles import Profile
@@ -181,11 +181,11 @@ def analysed_features(recordings: Sequence[Recording]) -> tuple[Array, Array]:
     fits = {i: r.fit for i, r in enumerate(recordings) if r.included and r.fit}
     if not fits:
         return values, values
-    values[list(fits)] = measured_in_all(list(fits.values()))
+    values[list(fits)] = features_in_all(list(fits.values()))
     participants: dict[str, int] = {}
     cells: dict[tuple[str, ...], int] = {}
     labels = {}
-    is_bayesian = all(fit.method == "bayes" for fit in fits.values())
+    is_bayesian = all(fit._is_bayesian for fit in fits.values())
     for index, fit in fits.items():
         item = recordings[index]
         if item.is_reviewed:

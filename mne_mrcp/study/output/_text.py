@@ -9,7 +9,7 @@ import pandas as pd
 
 from mne_mrcp._report import paragraph, sentences
 from mne_mrcp._utils import Eyes, listing
-from mne_mrcp.labeling._internal import FEATURES
+from mne_mrcp.labeling._internal import FEATURES, METHODS
 from mne_mrcp.preprocessing._internal import BLINK_R, NOISY, OUTLIER_Z
 from mne_mrcp.stats._internal import COMPOUND_SYMMETRY
 from mne_mrcp.study.analyses._analysis import Analysis
@@ -235,6 +235,7 @@ def _processing_facts(analysis: Analysis) -> dict[str, object]:
         "sides": Counter(item.profile.side for item in fitted if item.profile.side),
         "eyes": Counter(run.get("eyes") for run in runs),
         "Eyes": Eyes,
+        "method_description": METHODS[analysis.settings.labels.method].description,
         "fit_options": analysis.settings.labels.fit_options(),
         "used": Counter(item.used for item in items),
         "excluded_flags": Counter(flag for item in excluded for flag in item.flags),

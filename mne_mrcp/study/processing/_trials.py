@@ -95,7 +95,7 @@ def recipe_for(
     }
     if file := montage_file(chosen.montage):
         own["montage"] = base / file
-    if chosen.denoise is None and settings.labels.method != "bayes":
+    if chosen.denoise is None and not settings.labels.is_bayesian:
         own["denoise"] = False
     if isinstance(chosen.neighbors, tuple) and profile.side is not None:
         laterality = sum(hemisphere(name) or 0 for name in chosen.neighbors)

@@ -1,6 +1,6 @@
 """Every setting of a study. Those of the trials and the fit are the library's options.
 
-A new field of ``TrialRecipe`` or of the fit's ``Settings`` becomes a setting by itself.
+A new field of ``TrialRecipe`` or of ``FitOptions`` becomes a setting by itself.
 Only where a study differs from the library is it declared again here.
 """
 
@@ -39,8 +39,7 @@ from mne_mrcp._utils import (
     field,
     option,
 )
-from mne_mrcp.labeling._internal import Settings as FitSettings
-from mne_mrcp.labeling._internal import resolve_windows
+from mne_mrcp.labeling._internal import FitOptions, resolve_windows
 from mne_mrcp.preprocessing._internal import TrialRecipe, check_baseline
 from mne_mrcp.stats._internal import CorrelationMethod, GroupModel, PairedTest
 from mne_mrcp.study.settings._flags import ALL_FLAGS
@@ -110,10 +109,10 @@ def _again(
 
 if TYPE_CHECKING:
     _TrialFields = TrialRecipe
-    _FitFields = FitSettings
+    _FitFields = FitOptions
 else:
     _TrialFields = _fields_of(TrialRecipe, but=["onsets"])  # a column of the list
-    _FitFields = _fields_of(FitSettings, but=["solver", "h_freq", "tmin", "alpha"])
+    _FitFields = _fields_of(FitOptions, but=["solver", "h_freq", "tmin", "alpha"])
 
 
 class Input(Options):
@@ -236,7 +235,7 @@ class Labels(_FitFields):
     """The fit. Its low-pass is that of the epochs."""
 
     bp2_bounds: Window[Number, Number] | None = _again(  # TOML has no open end
-        "bp2_bounds", None, model=FitSettings
+        "bp2_bounds", None, model=FitOptions
     )
     n_boot: Integer | None = field(  # type: ignore[assignment]
         None,
@@ -249,13 +248,13 @@ class Labels(_FitFields):
     @field_validator("method")
     @classmethod
     def _name_the_default(cls, method: str) -> str:
-        return FitSettings.of({"method": method}).method
+        return FitOptions.of({"method": method}).method
 
-    def fit_options(self) -> FitSettings:
+    def fit_options(self) -> FitOptions:
         """Give the options of ``fit_mrcp``."""
-        auto = 0 if self.method == "bayes" else _AUTO_RESAMPLES
+        auto = 0 if self.is_bayesian else _AUTO_RESAMPLES
         n_boot = auto if self.n_boot is None else self.n_boot
-        return FitSettings.of(dict(self) | {"n_boot": n_boot, "h_freq": None})
+        return FitOptions.of(dict(self) | {"n_boot": n_boot, "h_freq": None})
 
 
 class Measures(Options):

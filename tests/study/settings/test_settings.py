@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mne_mrcp.labeling._internal import Settings
+from mne_mrcp.labeling._internal import FitOptions
 from mne_mrcp.preprocessing._internal import TrialRecipe
 from mne_mrcp.study import write_study_settings
 from mne_mrcp.study.settings._file import LAYOUT, as_sections, as_toml, load_settings
@@ -117,7 +117,7 @@ def test_as_copied_from_a_web_page(path):
 
 
 def test_every_option_of_the_library_is_a_setting_or_is_known_not_to_be():
-    specs = [*TrialRecipe.specs().values(), *Settings.specs().values()]
+    specs = [*TrialRecipe.specs().values(), *FitOptions.specs().values()]
     absent = {s.key for s in specs if s.key not in LAYOUT.get(s.section, {})}
     assert absent == {"onsets", "picks", "solver", "h_freq", "tmin", "alpha"}
 

@@ -1,0 +1,1 @@
+"""From many participants' fits to a group's landmarks."""

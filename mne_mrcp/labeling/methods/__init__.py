@@ -1,0 +1,1 @@
+"""The labelling methods, and their registry."""

@@ -1,0 +1,1 @@
+"""What the methods and the flags share: features, windows, shapes and noise."""

@@ -1,0 +1,1 @@
+"""The test for a potential before the movement."""

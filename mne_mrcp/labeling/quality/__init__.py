@@ -1,0 +1,1 @@
+"""The test for an MRCP, and the flags of a fit."""
