@@ -1,2 +1,2 @@
+from ._compare import compare_decoders as compare_decoders
 from ._paradigm import MRCPParadigm as MRCPParadigm
-from ._run import compare_decoders as compare_decoders

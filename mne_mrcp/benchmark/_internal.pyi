@@ -1,2 +1,2 @@
-from ._datasets import DATASETS as DATASETS
+from ._compare import DATASETS as DATASETS
 from ._decoders import DECODERS as DECODERS

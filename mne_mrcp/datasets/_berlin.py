@@ -91,9 +91,9 @@ def load_bci2_iv(
 ) -> mne.BaseEpochs:
     """Load data set IV of BCI Competition II: left or right key presses.
 
-    One healthy person typed at their own pace. Fraunhofer FIRST and the Neurophysics
-    group of FU Berlin recorded it; cite [Blankertz2002]_. It states no licence, so do
-    not pass the files on.
+    One healthy participant made self-paced key presses. Fraunhofer FIRST and the
+    Neurophysics group of FU Berlin recorded it; cite [Blankertz2002]_. It states no
+    licence, so do not pass the files on.
 
     Parameters
     ----------
@@ -137,7 +137,7 @@ def read_selfpaced2s(fname: PathLike, subset: str = "train") -> mne.BaseEpochs:
     """Read the "selfpaced2s" file of the 2001 NIPS competition, if you hold it.
 
     This is the data of [Pires2007]_. We could not obtain it, so this reader has been
-    tested on a made-up file only: check that it gives the paper's 219 left and 194
+    tested on a synthetic file only: check that it gives the paper's 219 left and 194
     right trials.
 
     Parameters
@@ -157,14 +157,14 @@ def read_selfpaced2s(fname: PathLike, subset: str = "train") -> mne.BaseEpochs:
     """
     check_option("subset", subset, ["train", "test"])
     mat = read_real_arrays(fname, _VARIABLES)
-    unsound = [
+    invalid = [
         name
         for name in _VARIABLES
         if name not in mat or not np.isfinite(mat[name]).all()
     ]
-    if unsound:
+    if invalid:
         raise ValueError(
-            f"{fname} has no array of finite numbers for {listing(unsound)}. Check "
+            f"{fname} has no array of finite numbers for {listing(invalid)}. Check "
             "that it is selfpaced2s."
         )
     data, times, sides, rate = (mat[name] for name in _VARIABLES)

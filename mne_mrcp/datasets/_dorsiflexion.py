@@ -40,7 +40,7 @@ def load_dorsiflexion(
     polarity: str = "corrected",
     path: PathLike | None = None,
 ) -> mne.io.BaseRaw:
-    """Load one healthy person's 56 self-paced dorsiflexions of the right foot.
+    """Load a healthy participant's 56 self-paced dorsiflexions of the right foot.
 
     Usman Rashid recorded it, and published it with visualEEG under the MIT licence.
     It lasts 550 s at 250 Hz, and is not filtered: the EEG has offsets of 16 to 25 mV.
@@ -51,9 +51,9 @@ def load_dorsiflexion(
         The file stores 50 onsets. Two have no EMG burst, and eight bursts have no
         onset. ``"corrected"`` keeps the authors' other 48, and adds 8 model-labelled
         ones from the EMG envelope. All lie 0.15 to 0.2 s after the first muscle
-        activity, so they are no truth for EMG timing.
+        activity, so they are no ground truth for EMG timing.
     polarity : {"corrected", "stored"}
-        As stored, the MRCP is positive. ``"corrected"`` flips the sign of the EEG.
+        As stored, the MRCP is positive. ``"corrected"`` inverts the EEG's polarity.
     path : path-like | None
         The data folder, which holds ``dorsiflexion/``. None takes the variable
         ``MNE_MRCP_DATA``, or else the user's cache. A missing file is downloaded.

@@ -1,7 +1,9 @@
 """Read real arrays from a user's MATLAB file.
 
-SciPy's reader suits files whose hash is known, but one wrong byte can crash Python in
-it, and it inflates compressed data without limit.
+``scipy.io.loadmat``, which pymatreader calls too, suits the files whose hash we know.
+But one wrong byte in a type tag crashes Python in it (SciPy 1.17), and it inflates
+compressed data without limit. A guard against either has to walk the tags, which is
+all that it takes to read a real array.
 """
 
 import math

@@ -3,6 +3,7 @@ from ._breaks import good_spans as good_spans
 from ._files import PathLike as PathLike
 from ._files import as_path as as_path
 from ._files import check_readable as check_readable
+from ._files import decode_text as decode_text
 from ._filters import channel_band as channel_band
 from ._recording import read_any as read_any
 from ._recording import read_intact as read_intact
@@ -32,4 +33,3 @@ from .tables._table import Table as Table
 from .tables._table import choose_unit as choose_unit
 from .tables._table import read_table as read_table
 from .tables._table import write_table as write_table
-from .tables._text import decode_text as decode_text

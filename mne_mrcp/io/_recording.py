@@ -21,8 +21,8 @@ from mne_mrcp.io.bids._sidecars import apply_channels, bids_root, duration_short
 from mne_mrcp.io.formats._mne import Contents
 from mne_mrcp.io.formats._registry import read_file
 from mne_mrcp.io.tables._average import read_average
-from mne_mrcp.io.tables._cells import is_table
 from mne_mrcp.io.tables._signals import is_continuous, read_signals
+from mne_mrcp.io.tables._text import is_table
 
 Condition = str | list[str] | None
 

@@ -1,9 +1,9 @@
-from ._mrcp import SimulatedMRCP as SimulatedMRCP
-from ._paper import simulate_copy as simulate_copy
-from ._paper import simulate_paper_set as simulate_paper_set
+from ._epochs import simulate_epochs as simulate_epochs
+from ._epochs import simulate_evoked as simulate_evoked
+from ._rashid2019 import simulate_copy as simulate_copy
+from ._rashid2019 import simulate_paper_set as simulate_paper_set
 from ._raw import SimulatedMovements as SimulatedMovements
 from ._raw import simulate_raw as simulate_raw
 from ._study import simulate_study as simulate_study
-from ._trial import simulate_trial as simulate_trial
-from ._trials import simulate_epochs as simulate_epochs
-from ._trials import simulate_evoked as simulate_evoked
+from ._study import simulate_trial as simulate_trial
+from ._waveforms import SimulatedMRCP as SimulatedMRCP

@@ -35,7 +35,7 @@ def pink_noise(rng: np.random.Generator, shape: tuple[int, ...], sfreq: float) -
 def rhythm(
     rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, freq: float
 ) -> Array:
-    """Make a rhythm that waxes and wanes. One too fast for the rate is zero."""
+    """Make a narrow-band rhythm. One above the Nyquist frequency is zero."""
     if freq >= sfreq / 2:
         return np.zeros(shape)
     return shaped_noise(

@@ -14,20 +14,30 @@ from mne_mrcp._utils import (
     check_type,
     grid_position,
 )
-from mne_mrcp.simulation._mrcp import SimulatedMRCP
+from mne_mrcp.simulation._epochs import Seed
 from mne_mrcp.simulation._noise import pink_noise, rhythm, shaped_noise
-from mne_mrcp.simulation._task import cnv_wave, lrp_wave
-from mne_mrcp.simulation._trials import Seed
+from mne_mrcp.simulation._waveforms import SimulatedMRCP, cnv_wave, lrp_wave
 
 _CHANNELS = ("F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4")
 _PLANNED = SimulatedMRCP(early=6e-6, late=14e-6)
 _EMERGENCY = SimulatedMRCP(bp1_onset=-0.4, bp2_onset=-0.2, early=1e-6, late=20e-6)
 _MARGIN = 10.0  # s of rest at each end
 
+# These values are plausible for healthy adults, and were fitted to no recording.
+_AMPLITUDE_CV = 0.15  # the MRCP's coefficient of variation across trials
+_WAVE_SUPPORT = 6.0  # s on each side of a movement, beyond which its waves are zero
+# The SDs of Gaussian topographies, in steps of the 10-10 grid
+_MRCP_WIDTH, _LRP_WIDTH, _ALPHA_WIDTH, _NOISE_WIDTH = 1.6, 1.2, 2.5, 3.0
+_ALPHA_CENTER = np.array([0, -3])  # POz
+_ALPHA_MU_BETA = (10, 11, 21)  # Hz
+# Event-related desynchronization: its depth, and its SD in s before and after onset
+_ERD_DEPTH, _ERD_LEAD, _ERD_RECOVERY = 0.5, {"planned": 0.6, "emergency": 0.15}, 0.6
+_BLINK_AMPLITUDE, _BLINK_SD = 200e-6, 0.07  # V in the EOG, and s
+
 
 @dataclass(frozen=True)
 class SimulatedMovements:
-    """The truth of a simulated recording.
+    """The ground truth of a simulated recording.
 
     Attributes
     ----------
@@ -38,7 +48,7 @@ class SimulatedMovements:
     mrcps : dict of str to SimulatedMRCP
         The MRCP of each kind, at its centre.
     topography : dict of str to float
-        The share of the MRCP that reaches each EEG channel.
+        The MRCP's gain at each EEG channel.
     blinks : array, shape (n_blinks,)
         When each blink peaks, in s.
     sides : tuple of str
@@ -87,12 +97,13 @@ def simulate_raw(
     ----------
     mrcp : SimulatedMRCP | None
         The MRCP of a planned movement at ``center``. None takes the default
-        landmarks, with parts of 6 and 14 µV. Its size varies by 15 % across trials.
+        landmarks, with components of 6 and 14 µV. Its amplitude varies by 15 %
+        across trials.
     n_movements : int
         The number of movements. With 0 and ``rest``, it is a rest recording.
     emergency : float
-        The share of emergency movements. Their MRCP is about as deep as the default
-        planned one, but nearly all of it comes after -0.2 s [Li2018]_.
+        The proportion of emergency movements. Their MRCP is about as large as the
+        default planned one, but nearly all of it comes after -0.2 s [Li2018]_.
     interval : (float, float)
         The range of the time between movements, in s.
     rest : float
@@ -116,23 +127,23 @@ def simulate_raw(
     jitter : float
         The SD of the MRCP's latency from the EMG onset, in s.
     heartbeat, hum : float
-        The peak of the heartbeat and of mains hum in the EMG, in V. Bursts have an
-        RMS of about 120 µV, over a floor of 4 µV.
+        The peak amplitude of the ECG artefact and of line noise in the EMG, in V.
+        Bursts have an RMS of about 120 µV, over a noise floor of 4 µV.
     line_freq : float
-        The mains frequency in Hz.
+        The power-line frequency in Hz.
     lrp : float | None
-        Make half of the movements left-handed and half right-handed, with a
-        lateralized readiness potential of this depth between C3 and C4, in V.
+        Give half of the movements to the left hand and half to the right, with a
+        lateralized readiness potential of this amplitude between C3 and C4, in V.
     lrp_onset : float
-        When it starts, in s. It falls in a straight line until the movement.
+        When it starts, in s. It falls linearly until the movement.
     foreperiod : float | None
         Cue each movement with a warning, and an imperative stimulus this many seconds
         later. The default MRCP is then the brief one of an emergency movement.
     reaction_time : (float, float)
         The range of the time from that stimulus to the movement, in s.
     cnv : float
-        The depth at ``center`` of the contingent negative variation, in V. It is half
-        that 0.6 s after the warning, and whole at the stimulus.
+        The amplitude at ``center`` of the contingent negative variation, in V. It
+        reaches half of that 0.6 s after the warning, and all of it at the stimulus.
     random_state : int | numpy.random.Generator | None
         The seed.
 
@@ -154,8 +165,8 @@ def simulate_raw(
     >>> "Cz" in raw.ch_names and "TA" in raw.ch_names
     True
     """
-    usual = _PLANNED if foreperiod is None else _EMERGENCY
-    mrcps = {"planned": usual if mrcp is None else mrcp, "emergency": _EMERGENCY}
+    default = _PLANNED if foreperiod is None else _EMERGENCY
+    mrcps = {"planned": default if mrcp is None else mrcp, "emergency": _EMERGENCY}
     check_type("mrcp", mrcps["planned"], SimulatedMRCP, "a SimulatedMRCP")
     check_integer("n_movements", n_movements, at_least=0)
     check_number("emergency", emergency, at_least=0, at_most=1)
@@ -167,28 +178,19 @@ def simulate_raw(
     for name, value in sizes.items():
         check_number(name, value, at_least=0)
     _check_task(lrp, lrp_onset, foreperiod, reaction_time, cnv)
-    sites, middle = _sites(ch_names), _sites([center])[0]
+    positions, origin = _grid_positions(ch_names), _grid_positions([center])[0]
 
     # A generator for each part, so that changing one leaves the others as they were.
     timing, eeg_rng, eye_rng, emg_rng = np.random.default_rng(random_state).spawn(4)
     gaps = timing.uniform(*interval, n_movements)
     onsets = np.round((_MARGIN + gaps.cumsum() - gaps[:1]) * sfreq) / sfreq
-    urgent = timing.permutation(n_movements) < round(emergency * n_movements)
-    kinds = tuple("emergency" if flag else "planned" for flag in urgent)
+    is_emergency = timing.permutation(n_movements) < round(emergency * n_movements)
+    kinds = tuple("emergency" if flag else "planned" for flag in is_emergency)
     duration = onsets.max(initial=_MARGIN) + _MARGIN + rest
     times = np.arange(round(duration * sfreq)) / sfreq
 
-    source, idling = np.zeros(times.size), np.ones(times.size)
-    for onset, kind in zip(onsets, kinds, strict=True):
-        near, shift = _around(times, onset, 6), jitter * timing.standard_normal()
-        size = 1 + 0.15 * timing.standard_normal()
-        source[near] += size * mrcps[kind].waveform(times[near] - onset - shift)
-        lead = 0.6 if kind == "planned" else 0.15
-        lag = times[near] - onset
-        idling[near] *= 1 - 0.5 * np.exp(
-            -0.5 * (lag / np.where(lag < 0, lead, 0.6)) ** 2
-        )
-    topography = _spread(sites, middle, 1.6)
+    source, rhythm_gain = _motor_source(timing, times, onsets, kinds, mrcps, jitter)
+    topography = _topography(positions, origin, _MRCP_WIDTH)
     eeg = np.outer(topography, source)
     side_rng, cue_rng = timing.spawn(2)
     sides: tuple[str, ...] = ()
@@ -197,9 +199,9 @@ def simulate_raw(
             ("left", "right")[i % 2] for i in side_rng.permutation(n_movements)
         )
         for onset, side in zip(onsets, sides, strict=True):
-            near = _around(times, onset, 6)
+            near = _around(times, onset, _WAVE_SUPPORT)
             wave = lrp * lrp_wave(times[near] - onset, lrp_onset)
-            eeg[:, near] += np.outer(_hand_area(sites, side), wave)
+            eeg[:, near] += np.outer(_lrp_topography(positions, side), wave)
     delays = np.empty(0)
     if foreperiod is not None:
         delays = np.round(cue_rng.uniform(*reaction_time, n_movements) * sfreq) / sfreq
@@ -207,23 +209,27 @@ def simulate_raw(
             near = _around(times, warning, foreperiod + 1)
             wave = cnv * cnv_wave(times[near] - warning, foreperiod)
             eeg[:, near] += np.outer(topography, wave)
-    eeg += _background(eeg_rng, sites, times.size, sfreq, noise_rms, drift)
-    alpha, mu, beta = (rhythm(eeg_rng, times.shape, sfreq, f) for f in (10, 11, 21))
-    eeg += np.outer(_spread(sites, np.array([0, -3]), 2.5), alpha_rms * alpha)
-    eeg += np.outer(topography, alpha_rms * idling * (mu / 2 + beta / 4))
+    eeg += _background(eeg_rng, positions, times.size, sfreq, noise_rms, drift)
+    alpha, mu, beta = (rhythm(eeg_rng, times.shape, sfreq, f) for f in _ALPHA_MU_BETA)
+    eeg += np.outer(
+        _topography(positions, _ALPHA_CENTER, _ALPHA_WIDTH), alpha_rms * alpha
+    )
+    eeg += np.outer(topography, alpha_rms * rhythm_gain * (mu / 2 + beta / 4))
 
     n_blinks = eye_rng.poisson(blinks_per_min * duration / 60)
     blinks = np.sort(eye_rng.uniform(0, duration, n_blinks))
     eog = np.zeros(times.size)
     for blink in blinks:
         near = _around(times, blink, 0.5)
-        eog[near] += 200e-6 * np.exp(-0.5 * ((times[near] - blink) / 0.07) ** 2)
-    eeg += np.outer(np.exp(-0.45 * np.hypot(sites[:, 0] / 2, 5 - sites[:, 1])), eog)
+        eog[near] += _BLINK_AMPLITUDE * _gaussian(times[near] - blink, _BLINK_SD)
+    eeg += np.outer(
+        np.exp(-0.45 * np.hypot(positions[:, 0] / 2, 5 - positions[:, 1])), eog
+    )
     eog += noise_rms * pink_noise(eye_rng, times.shape, sfreq)
 
     emg = _emg(emg_rng, times, onsets, sfreq, heartbeat)
     emg += hum * np.sin(2 * np.pi * line_freq * times + 1)
-    types = ["eeg"] * len(sites) + ["eog", "emg"]
+    types = ["eeg"] * len(positions) + ["eog", "emg"]
     info = mne.create_info([*ch_names, "EOG", "TA"], sfreq, types)
     info["description"], info["line_freq"] = "Simulated by mne-mrcp", line_freq
     raw = mne.io.RawArray(np.vstack([eeg, eog, emg]), info, verbose="error")
@@ -254,21 +260,48 @@ def _check_task(
         check_number("foreperiod", foreperiod, above=0.6, below=_MARGIN - slowest)
 
 
-def _hand_area(sites: Array, side: str) -> Array:
-    """Give a topography opposite a hand, whose gains at C3 and C4 differ by 1."""
-    contra, ipsi = _sites(["C3", "C4"] if side == "right" else ["C4", "C3"])
-    return np.asarray(_spread(sites, contra, 1.2) / (1 - _spread(ipsi, contra, 1.2)))
+def _motor_source(
+    rng: np.random.Generator,
+    times: Array,
+    onsets: Array,
+    kinds: tuple[str, ...],
+    mrcps: dict[str, SimulatedMRCP],
+    jitter: float,
+) -> tuple[Array, Array]:
+    """Give the MRCPs at their centre, and the gain of the mu and beta rhythms."""
+    source, rhythm_gain = np.zeros(times.size), np.ones(times.size)
+    for onset, kind in zip(onsets, kinds, strict=True):
+        near = _around(times, onset, _WAVE_SUPPORT)
+        lag, shift = times[near] - onset, jitter * rng.standard_normal()
+        gain = 1 + _AMPLITUDE_CV * rng.standard_normal()
+        source[near] += gain * mrcps[kind].waveform(lag - shift)
+        sd = np.where(lag < 0, _ERD_LEAD[kind], _ERD_RECOVERY)
+        rhythm_gain[near] *= 1 - _ERD_DEPTH * _gaussian(lag, sd)
+    return source, rhythm_gain
 
 
-def _sites(ch_names: Sequence[str]) -> Array:
-    sites = [grid_position(name) for name in ch_names]
-    if not sites or None in sites:
+def _gaussian(lag: Array, sd: Array | float) -> Array:
+    return np.exp(-0.5 * (lag / sd) ** 2)
+
+
+def _lrp_topography(positions: Array, side: str) -> Array:
+    """Give a contralateral topography, whose gains at C3 and C4 differ by 1."""
+    contra, ipsi = _grid_positions(["C3", "C4"] if side == "right" else ["C4", "C3"])
+    return np.asarray(
+        _topography(positions, contra, _LRP_WIDTH)
+        / (1 - _topography(ipsi, contra, _LRP_WIDTH))
+    )
+
+
+def _grid_positions(ch_names: Sequence[str]) -> Array:
+    positions = [grid_position(name) for name in ch_names]
+    if not positions or None in positions:
         raise ValueError(f"Electrodes need 10-10 names, such as Cz, not {ch_names!r}.")
-    return np.array(sites, dtype=float)
+    return np.array(positions, dtype=float)
 
 
-def _spread(sites: Array, origin: Array, width: float) -> Array:
-    return np.exp(-0.5 * ((sites - origin) ** 2).sum(axis=-1) / width**2)
+def _topography(positions: Array, origin: Array, width: float) -> Array:
+    return np.exp(-0.5 * ((positions - origin) ** 2).sum(axis=-1) / width**2)
 
 
 def _around(times: Array, time: float, reach: float) -> slice:
@@ -277,20 +310,22 @@ def _around(times: Array, time: float, reach: float) -> slice:
 
 def _background(
     rng: np.random.Generator,
-    sites: Array,
+    positions: Array,
     n_times: int,
     sfreq: float,
     noise_rms: float,
     drift: float,
 ) -> Array:
-    shape = (len(sites), n_times)
-    shared = 0.85 * _spread(sites[:, None], sites, 3.0) + 0.15 * np.eye(len(sites))
+    shape = (len(positions), n_times)
+    shared = 0.85 * _topography(
+        positions[:, None], positions, _NOISE_WIDTH
+    ) + 0.15 * np.eye(len(positions))
     noise = np.linalg.cholesky(shared) @ pink_noise(rng, shape, sfreq) * noise_rms
     for freq in (0.001, 0.003, 0.007):
-        phases = rng.uniform(0, 2 * np.pi, (len(sites), 1))
+        phases = rng.uniform(0, 2 * np.pi, (len(positions), 1))
         angles = 2 * np.pi * freq * np.arange(n_times) / sfreq + phases
         noise += drift * np.sqrt(2 / 3) * np.sin(angles)
-    return np.asarray(noise + 100 * drift * rng.standard_normal((len(sites), 1)))
+    return np.asarray(noise + 100 * drift * rng.standard_normal((len(positions), 1)))
 
 
 def _emg(

@@ -14,7 +14,7 @@ from moabb.paradigms import MotorImagery
 
 from mne_mrcp import MRCPDetector
 from mne_mrcp.benchmark import MRCPParadigm, compare_decoders
-from mne_mrcp.benchmark._datasets import DATASETS, open_dataset
+from mne_mrcp.benchmark._compare import DATASETS, open_dataset
 from mne_mrcp.commands import main
 
 # MOABB 1.7 names a montage that MNE 1.13 has renamed.

@@ -51,8 +51,6 @@ def _read_epochs(path: Path) -> Contents:
 
 
 def _is_hdf5(path: Path) -> bool:
-    if not path.is_file():
-        return False
     with path.open("rb") as file:
         return file.read(10) == b"MATLAB 7.3"
 

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import mne
 
@@ -33,8 +32,7 @@ _PACKAGE_MISSING = re.compile("pip install|is required to|to be installed")
 class Contents:
     """What a reader found in a file."""
 
-    #: A Raw, Epochs, or a list of Evokeds.
-    inst: Any
+    inst: mne.io.BaseRaw | mne.BaseEpochs | list[mne.Evoked]
     #: For Epochs, the names of all events in each trial, joined by "/".
     trial_events: Sequence[str] = ()
     #: The events that lie outside the data, if there are several: a single one may be

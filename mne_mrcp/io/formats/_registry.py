@@ -24,8 +24,8 @@ from mne_mrcp.io.formats._fif import check_fif, read_fif
 from mne_mrcp.io.formats._header import Header
 from mne_mrcp.io.formats._mne import Contents, read_with_mne
 from mne_mrcp.io.formats._xdf import read_xdf
-from mne_mrcp.io.tables._cells import is_table
 from mne_mrcp.io.tables._signals import read_signals
+from mne_mrcp.io.tables._text import is_table
 
 _AS_TEXT = "Export it from that program as text or EDF"
 #: What each file is that we do not read, and what to give instead.

@@ -8,16 +8,16 @@ import numpy as np
 
 from mne_mrcp._utils import Array, OptionError, listing, logger, option
 from mne_mrcp.io._files import PathLike
-from mne_mrcp.io.tables._cells import Row, is_number, to_float
+from mne_mrcp.io.tables._cells import heading_key, is_number, to_float
 from mne_mrcp.io.tables._header import (
     TIME_NAMES,
     TIME_UNITS,
     VOLT_UNITS,
-    heading_key,
     infer_time_unit,
     infer_voltage_unit,
 )
 from mne_mrcp.io.tables._table import Table, choose_unit, make_table, read_rows
+from mne_mrcp.io.tables._text import Row
 
 _CHANNEL_NAMES = ("channel", "channels", "electrode", "chan", "ch_name", "chlabel")
 _VALUE_NAMES = ("value", "amplitude", "voltage", "potential", "uV", "µV", "mean", "erp")

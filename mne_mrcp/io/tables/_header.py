@@ -6,6 +6,13 @@ from itertools import zip_longest
 from pathlib import Path
 
 from mne_mrcp._utils import OptionError, check_option, logger, option
+from mne_mrcp.io.tables._cells import (
+    MISSING,
+    SPELLINGS,
+    heading_key,
+    is_value,
+    split_heading,
+)
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3}
 VOLT_UNITS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
@@ -20,22 +27,6 @@ _TIMESTAMP_UNITS = TIME_UNITS | {
 #: The headings of an average's time column, in order of preference.
 TIME_NAMES = ("time", "times", "t", "latency")
 
-SPELLINGS = {
-    spelling: unit
-    for unit, spellings in {
-        "s": "s sec secs second seconds",
-        "ms": "ms msec millisecond milliseconds",
-        "samples": "sample samples",
-        "V": "v volt volts",
-        "mV": "mv millivolt millivolts",
-        "uV": "uv µv μv microvolt microvolts",
-    }.items()
-    for spelling in spellings.split()
-}
-_BRACKETED = re.compile(r"(.*\S)\s?[(\[]([^()\[\]]*)[)\]]")
-_FULL_WIDTH = str.maketrans("（）［］", "()[]")
-_SUFFIXED = re.compile(r"(.*?[^\s_/])(?: in |[\s_/]+)([^\s_/]+)")
-_OTHER_UNITS = {"n", "nm", "kg", "g", "mg", "deg", "°", "deg/s", "rad", "%", "a.u."}
 _TIME = re.compile(
     r"(elapsed|device|lsl)?time(s|stamps?|elapsed)?\d*|.*timeseries|t|zeit|tiempo|temps"
 )
@@ -43,19 +34,8 @@ _TIME_BY_UNIT = {"millisec": "ms", "microsec": "us", "min": "min", "sec": "s"}
 _TIME_BY_UNIT |= {"ms": "ms", "msec": "ms", "seconds": "s", "milliseconds": "ms"}
 
 
-def split_heading(heading: str) -> tuple[str, str | None]:
-    """Split ``Time (ms)`` or ``time_ms`` into a name and a unit."""
-    if len(heading) < 200:
-        if parts := _BRACKETED.fullmatch(heading.translate(_FULL_WIDTH)):
-            return parts[1], SPELLINGS.get(parts[2].strip().lower(), parts[2])
-        if (parts := _SUFFIXED.fullmatch(heading)) and parts[2].lower() in SPELLINGS:
-            return parts[1], SPELLINGS[parts[2].lower()]
-    return heading, None
-
-
-def heading_key(heading: str) -> str:
-    """Reduce a heading to its name in lower case, with no unit or punctuation."""
-    return re.sub(r"[\W_]", "", split_heading(heading)[0].lower())
+_MIN_DATA_ROWS = 10  # rows of numbers in succession that start the data
+_GROUPED = re.compile(r"[+-]?\d{1,3}([,.'\s]\d{3})+[.,]?\d*")
 
 
 def find_named_header(rows: Sequence[list[str]], names: Sequence[str]) -> int | None:
@@ -70,25 +50,43 @@ def find_named_header(rows: Sequence[list[str]], names: Sequence[str]) -> int | 
     return index
 
 
-def check_spaced_header(path: Path, header: list[str], width: int) -> None:
-    """Refuse a header between spaces that has more words than a row has cells."""
-    if len(header) > width:
-        raise ValueError(
-            f"{path} has spaces between its cells, and {len(header)} words in its "
-            f"header for {width} cells in a row, so its columns cannot be named. Save "
-            "it with tabs or commas, or take the spaces out of the headings."
-        )
+def find_numeric_body(rows: list[list[str]], path: Path) -> tuple[int, list[int]]:
+    """Give the first row under a header of unknown names, and the numeric columns."""
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    late = [rows[index] for index in filled[len(filled) // 2 :]]
+    numeric = []
+    for column in range(max(map(len, late), default=0)):
+        cells = [c for row in late for c in _present(row, [column])]
+        # A column with thousands separators is refused later, not skipped.
+        if 2 * sum(is_value(c) or bool(_GROUPED.fullmatch(c)) for c in cells) > len(
+            cells
+        ):
+            numeric.append(column)
+
+    def share(row: list[str]) -> float:
+        """Give the share of numbers, in a row that is too wide for a title."""
+        cells = _present(row, numeric)
+        wide = 2 * len(row) > len(numeric) and (len(row) > 1 or numeric == [0])
+        return sum(map(is_value, cells)) / len(cells) if wide and cells else 0.0
+
+    shares = [share(rows[index]) for index in filled]
+    for place, index in enumerate(filled[:-1]):
+        run = shares[place : place + _MIN_DATA_ROWS]
+        if min(run[:2]) < 0.5 or 2 * sum(s >= 0.5 for s in run) <= len(run):
+            continue
+        # Text in its first cell makes it a header, unless it has one above it.
+        above = rows[filled[place - 1]] if place else []
+        headed = len(_present(above, numeric)) == len(numeric) and not shares[place - 1]
+        if headed or is_value(_present(rows[index], numeric)[0]):
+            return index, numeric
+    raise ValueError(
+        f"{path} has no rows of numbers. It needs one for each sample, with no units "
+        "or thousands separators in the cells."
+    )
 
 
-def parse_unit(cell: str) -> str | None:
-    """Read a cell that holds only a unit, such as ``[µV]``."""
-    bare = cell.strip("()[] ")
-    return SPELLINGS.get(bare.lower(), bare) if bare not in ("", "-", "*") else None
-
-
-def is_unit(cell: str) -> bool:
-    """Tell a cell in a row of units, of any quantity, from a heading."""
-    return cell[0] in "([-" or cell.lower() in SPELLINGS.keys() | _OTHER_UNITS
+def _present(row: list[str], columns: list[int]) -> list[str]:
+    return [row[i] for i in columns if row[i:] and row[i].lower() not in MISSING]
 
 
 def join_units(headings: list[str], row: list[str]) -> list[str] | None:

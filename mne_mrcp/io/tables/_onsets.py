@@ -89,7 +89,7 @@ def read_onsets(
     unit = unit or (
         "samples" if latency or column == table.find("sample", "samples") else "s"
     )
-    rows = np.flatnonzero(_rows_of_type(table, trial_type))
+    rows = np.flatnonzero(_rows_of_type(table, trial_type)).tolist()
     timed = [row for row in rows if table.rows[row][column].lower() != "n/a"]
     numbers = np.sort(table.take(timed).numbers(column))
     duration = raw.n_times / raw.info["sfreq"]
@@ -107,9 +107,9 @@ def read_onsets(
         and (times >= 0).any()
     ):
         times = times[times >= 0]  # BIDS allows events before the first sample
-    if 0 < times.size < rows.size:
+    if 0 < times.size < len(rows):
         warn(
-            f"{rows.size - times.size} of {rows.size} events in {table.path.name} have "
+            f"{len(rows) - times.size} of {len(rows)} events in {table.path.name} have "
             "no onset, or one before the recording, and are left out."
         )
     if times.size == 0:

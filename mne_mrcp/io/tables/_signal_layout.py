@@ -6,34 +6,28 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from pathlib import Path
 
+from mne_mrcp.io._files import open_text
 from mne_mrcp.io.tables._cells import (
-    MISSING,
     NUMBER,
-    THOUSANDS,
-    detect_delimiter,
-    has_ambiguous_commas,
-    is_value,
-    read_workbook,
-    split_line,
-    to_float,
-)
-from mne_mrcp.io.tables._header import (
     SPELLINGS,
-    check_spaced_header,
+    THOUSANDS,
+    has_ambiguous_commas,
     heading_key,
     is_unit,
     parse_unit,
     split_heading,
+    to_float,
+)
+from mne_mrcp.io.tables._header import (
+    find_numeric_body,
     time_heading,
 )
-from mne_mrcp.io.tables._text import open_text
+from mne_mrcp.io.tables._text import detect_delimiter, read_workbook, split_line
 
 _HEAD_LINES = 600
-_MIN_DATA_ROWS = 10  # rows of numbers in succession that start the data
 # In s. Trigno's rates, such as 148.148 and 1259.259 Hz, are whole samples per frame.
 _TRIGNO_FRAME = 0.0135
 _N = r"(\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)"
-_GROUPED = re.compile(r"[+-]?\d{1,3}([,.'\s]\d{3})+[.,]?\d*")
 _COUNTER = re.compile(r"samples?(index|number|no)?|index|nseq|(sub)?frames?")
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfrequency|\bfs|\bsrate|\bsfreq|^\W*rate)"
@@ -71,6 +65,8 @@ class Layout:
     columns: list[Column] = field(default_factory=list)
     sfreq: float | None = None
     vendor: str | None = None
+    #: Whether a header between spaces has more words than there are columns.
+    header_ignored: bool = False
 
     @property
     def time_columns(self) -> list[Column]:
@@ -88,7 +84,7 @@ def read_layout(path: Path) -> Layout:
             lines = [line.rstrip("\n\x1a") for line in islice(file, _HEAD_LINES)]
         delimiter = detect_delimiter(lines)
         rows = [split_line(line, delimiter) for line in lines]
-    start, numeric = _find_numbers(rows, path)
+    start, numeric = find_numeric_body(rows, path)
     body = [row for row in rows[start:] if any(row)]
     commas = [c for row in body for c in row if "," in c and NUMBER.fullmatch(c)]
     if has_ambiguous_commas(commas, delimiter):
@@ -105,45 +101,6 @@ def read_layout(path: Path) -> Layout:
     for column in layout.columns:
         column.name = column.name or f"column {column.index + 1}"
     return layout
-
-
-def _find_numbers(rows: list[list[str]], path: Path) -> tuple[int, list[int]]:
-    """Give the first row of numbers, and the columns that hold them."""
-    filled = [index for index, row in enumerate(rows) if any(row)]
-    late = [rows[index] for index in filled[len(filled) // 2 :]]
-    numeric = []
-    for column in range(max(map(len, late), default=0)):
-        cells = [c for row in late for c in _present(row, [column])]
-        # A column with thousands separators is refused later, not skipped.
-        if 2 * sum(is_value(c) or bool(_GROUPED.fullmatch(c)) for c in cells) > len(
-            cells
-        ):
-            numeric.append(column)
-
-    def share(row: list[str]) -> float:
-        """Give the share of numbers, in a row that is too wide for a title."""
-        cells = _present(row, numeric)
-        wide = 2 * len(row) > len(numeric) and (len(row) > 1 or numeric == [0])
-        return sum(map(is_value, cells)) / len(cells) if wide and cells else 0.0
-
-    shares = [share(rows[index]) for index in filled]
-    for place, index in enumerate(filled[:-1]):
-        run = shares[place : place + _MIN_DATA_ROWS]
-        if min(run[:2]) < 0.5 or 2 * sum(s >= 0.5 for s in run) <= len(run):
-            continue
-        # Text in its first cell makes it a header, unless it has one above it.
-        above = rows[filled[place - 1]] if place else []
-        headed = len(_present(above, numeric)) == len(numeric) and not shares[place - 1]
-        if headed or is_value(_present(rows[index], numeric)[0]):
-            return index, numeric
-    raise ValueError(
-        f"{path} has no rows of numbers. It needs one for each sample, with no units "
-        "or thousands separators in the cells."
-    )
-
-
-def _present(row: list[str], columns: list[int]) -> list[str]:
-    return [row[i] for i in columns if row[i:] and row[i].lower() not in MISSING]
 
 
 def _set_heading(column: Column, heading: str) -> None:
@@ -184,9 +141,14 @@ def _read_header_rows(layout: Layout) -> None:
             break
         above.pop()
     header = above[-1] if above else []
-    if len(header) > columns[-1].index and not _RATE.search(" ".join(header)):
-        if layout.delimiter == " ":
-            check_spaced_header(layout.path, header, max(map(len, layout.rows)))
+    is_header = len(header) > columns[-1].index and not _RATE.search(" ".join(header))
+    if (
+        is_header
+        and layout.delimiter == " "
+        and len(header) > max(map(len, layout.rows))
+    ):
+        layout.header_ignored = True
+    elif is_header:
         for column in columns:
             _set_heading(column, _cell_at(header, column))
             column.unit = column.unit or parse_unit(_cell_at(units, column))

@@ -19,7 +19,7 @@ from mne_mrcp._utils import (
     option,
     warn,
 )
-from mne_mrcp.io._files import PathLike, check_readable
+from mne_mrcp.io._files import PathLike, check_readable, open_text
 from mne_mrcp.io._timestamps import (
     GAP,
     MAX_STRETCH,
@@ -37,7 +37,6 @@ from mne_mrcp.io.tables._header import (
     seconds_per_unit,
 )
 from mne_mrcp.io.tables._signal_layout import Column, Layout, read_layout
-from mne_mrcp.io.tables._text import open_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,6 +99,12 @@ def read_signals(
     if unit is not None:
         check_option("unit", unit, VOLT_UNITS)
     layout = read_layout(check_readable(fname, max_bytes=MAX_SIGNAL_BYTES))
+    if layout.header_ignored:
+        warn(
+            f"The line above the numbers in {layout.path.name} has more words than "
+            "there are columns, so they have no names or units. If it is a header, "
+            "save the table with tabs or commas."
+        )
     values, joins = _read_numbers(layout)
     _find_unnamed_time(layout, values, sfreq)
     signals = [c for c in layout.columns if c.role not in ("time", "counter")]

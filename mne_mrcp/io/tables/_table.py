@@ -14,28 +14,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mne_mrcp._utils import Array, listing
-from mne_mrcp.io._files import PathLike, check_readable
+from mne_mrcp.io._files import PathLike, check_readable, decode_text
 from mne_mrcp.io._storage import write_text
 from mne_mrcp.io.tables._cells import (
-    DELIMITERS,
     MISSING,
-    Row,
-    detect_delimiter,
     has_ambiguous_commas,
+    heading_key,
     is_number,
-    read_workbook,
-    split_text,
+    split_heading,
     to_float,
 )
 from mne_mrcp.io.tables._header import (
     agreed_unit,
-    check_spaced_header,
     find_named_header,
-    heading_key,
     join_units,
-    split_heading,
 )
-from mne_mrcp.io.tables._text import decode_text
+from mne_mrcp.io.tables._text import (
+    DELIMITERS,
+    Row,
+    detect_delimiter,
+    read_workbook,
+    split_text,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +59,7 @@ class Table:
     #: What ``lines`` counts: "line", or "column" in a table that was transposed.
     counted: str = "line"
 
-    def take(self, rows: Sequence[int]) -> "Table":
+    def take(self, rows: list[int]) -> "Table":
         """Give a table of some of the rows."""
         return replace(
             self,
@@ -197,8 +197,6 @@ def make_table(
         headings = head[index]
         # Files that were joined end to end repeat the header.
         rows = [row for row in rows[index + 1 :] if row[1] != headings]
-        if rows and delimiter == " ":
-            check_spaced_header(path, headings, min(len(cells) for _, cells in rows))
         if rows and (with_units := join_units(headings, rows[0][1])):
             headings, rows = with_units, rows[1:]
     elif allow_bare and head and all(is_number(c) for row in head for c in row):
@@ -210,10 +208,14 @@ def make_table(
         )
     _check_size(path, len(headings) * len(rows))
     for line, cells in rows:
-        if len(cells) > len(headings):
+        # Between spaces, an empty cell or a heading of two words shifts the columns.
+        if len(cells) > len(headings) or (
+            delimiter == " " and len(cells) < len(headings)
+        ):
             raise ValueError(
                 f"{path}, line {line}: {len(cells)} cells, but the header has "
-                f"{len(headings)}. Look for a stray delimiter or a decimal comma."
+                f"{len(headings)}. Look for a stray or missing delimiter, or a decimal "
+                "comma."
             )
         cells.extend([""] * (len(headings) - len(cells)))
     return Table(path, headings, [r[1] for r in rows], [r[0] for r in rows], delimiter)

@@ -1,62 +1,114 @@
-"""The text of a table, whatever its encoding, and from a spreadsheet too."""
+"""From a text file or a workbook to rows of cells."""
 
-import codecs
 import csv
 import io
+import re
 import warnings
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TextIO
 
 from mne_mrcp._utils import listing, require
+from mne_mrcp.io._files import ZIP_MAGIC
+from mne_mrcp.io.tables._cells import NUMBER, is_value
+from mne_mrcp.io.tables._header import find_named_header
 
-ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MAX_UNPACKED = 500_000_000  # bytes of XML in a workbook
-_HEAD = 1_000_000  # bytes that tell the encoding of a long file
+#: A row's line number and its cells.
+Row = tuple[int, list[str]]
+
+
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+DELIMITERS = "\t;,| "
+_SNIFFED_LINES = 20
+_MAX_UNPACKED = 500_000_000  # bytes of XML in a workbook
 
 
-def decode_text(content: bytes, path: Path) -> str:
-    """Decode UTF-8, UTF-16 or Windows text, and make all line ends LF."""
-    text = content.decode(_encoding(content, path, whole=True))
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+def is_table(path: Path) -> bool:
+    """Tell by its name a text table or a spreadsheet from a recorder's own file."""
+    return path.suffix.lower() in _SUFFIXES
 
 
-def _encoding(content: bytes, path: Path, *, whole: bool) -> str:
-    if content.startswith((ZIP, _OLD_OFFICE)):
-        raise ValueError(f"{path} is a spreadsheet or an archive. Save it as CSV.")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = codecs.getincrementaldecoder(encoding)().decode(content, whole)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return encoding
-    raise ValueError(f"{path} is damaged, or is not text. Save it as UTF-8.")
+def detect_delimiter(lines: Sequence[str], names: Sequence[str] = ()) -> str:
+    """Detect the delimiter in a table's first lines. A single column gives a tab.
+
+    Titles, decimal commas and lists in cells all mislead a sniffer. So it sees only
+    the last of these lines, and chooses among the delimiters that the header has, if
+    that can be told by one of the column ``names``.
+    """
+    lines = [re.sub(" +", " ", line).strip(" \n") for line in lines if line.strip()]
+    lines, candidates = _from_header(lines, names) or (lines, _of_numbers(lines))
+    sample = "\n".join(lines[-_SNIFFED_LINES:])
+    present = [delimiter for delimiter in candidates if delimiter in sample]
+    if len(present) < 2:
+        return present[0] if present else "\t"
+    from clevercsv import Sniffer
+
+    dialect = Sniffer().detect(sample, present, method="consistency")
+    return (dialect and dialect.delimiter) or "\t"
 
 
-def table_text(path: Path) -> str:
-    """Give the whole of a text file, or a workbook's table with tabs between cells."""
-    content = path.read_bytes()
-    return _sheet_text(path) if content.startswith(ZIP) else decode_text(content, path)
+def _from_header(
+    lines: list[str], names: Sequence[str]
+) -> tuple[list[str], str] | None:
+    """Give the lines from the header on, and the delimiters that it may have."""
+    if not names:
+        return None
+    for delimiters in (DELIMITERS.strip(" "), " "):  # a space is the last resort
+        rows = [re.split(f"[{delimiters}]", line.replace('"', "")) for line in lines]
+        if (start := find_named_header(rows, names)) is not None:
+            table = lines[start:]
+            candidates = "".join(d for d in delimiters if d in table[0])
+            return table, candidates or " " * all(" " in line for line in table)
+    return None
 
 
-def open_text(path: Path) -> TextIO:
-    """Open a table that may be too long to hold as text."""
+def _of_numbers(lines: list[str]) -> str:
+    """Give the delimiters that rows of numbers may have, given their decimal commas."""
+    last = lines[-_SNIFFED_LINES // 2 :]
+    if all(map(is_value, last)):
+        # "10,5" is one number, unless the header has a comma too, or there is none.
+        text = [line for line in lines if not is_value(line)]
+        return "," if not text or "," in text[-1] else ""
+
+    def in_most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in last) > len(last)
+
+    # Where numbers have another delimiter between them, commas mark decimals.
+    decimal = in_most(rf"[\t;|]|^{NUMBER.pattern}(?<!,) [-−+\d]")
+    candidates = DELIMITERS.replace(",", "") if decimal else DELIMITERS
+    return "".join(d for d in candidates if in_most(re.escape(d)))
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """Split one line, which may be a title with any quotes in it."""
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in row]
+
+
+def split_text(text: str, delimiter: str, path: Path) -> list[Row]:
+    """Split a whole table, whose quoted cells may span lines."""
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    try:
+        return [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise ValueError(f"{path} has a broken quote or cell ({error}).") from None
+
+
+def read_workbook(path: Path) -> list[list[str]] | None:
+    """Give the rows of the one table in a workbook, or None for another kind of file.
+
+    It calls openpyxl, and not ``pandas.read_excel``, which turns ``#DIV/0!`` into a
+    missing value, and pads every row out to the farthest stray cell.
+    """
     with path.open("rb") as file:
-        head = file.read(_HEAD)
-    if head.startswith(ZIP):
-        return io.StringIO(_sheet_text(path))
-    return path.open(encoding=_encoding(head, path, whole=False), errors="replace")
-
-
-def _sheet_text(path: Path) -> str:
+        if file.read(len(ZIP_MAGIC)) != ZIP_MAGIC:
+            return None
     openpyxl = require("openpyxl", extra="formats", purpose="Reading a spreadsheet")
     sheets = {}
     try:
@@ -87,12 +139,12 @@ def _sheet_text(path: Path) -> str:
             f"{path} has tables on the sheets {listing(titles)}. Save the one that you "
             "mean as CSV, or as a workbook of its own."
         )
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(sheets[titles[0]] if titles else [])
-    return text.getvalue()
-
-
-def is_table(path: Path) -> bool:
-    """Tell by its name a text table or a spreadsheet from a recorder's own file."""
-    return path.suffix.lower() in _SUFFIXES
+    rows = [
+        ["" if cell is None else str(cell).strip() for cell in row]
+        for row in (sheets[titles[0]] if titles else [])
+    ]
+    if needed == 1:  # it may be a CSV file that a spreadsheet failed to split
+        lines = ["".join(row) for row in rows]
+        delimiter = detect_delimiter(lines)
+        return [split_line(line, delimiter) for line in lines]
+    return rows

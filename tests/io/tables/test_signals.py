@@ -141,6 +141,12 @@ def test_rows_that_are_missing_keep_their_time(saved):
     assert_allclose([*raw.annotations.onset, *raw.annotations.duration], [0.3, 0.1])
 
 
+def test_headings_with_spaces_between_spaces_name_no_channel(saved):
+    path = saved("t Left (uV) Right (uV)\n" + rows(T, MV, FORCE, sep=" "))
+    with pytest.warns(RuntimeWarning, match="more words than there are columns"):
+        assert read_signals(path).ch_names == ["column 2", "column 3"]
+
+
 def test_labchart_blocks_are_joined_by_a_break(saved):
     raw = read_signals(saved(LABCHART * 2))
     assert_allclose(raw.get_data("EMG")[0], np.r_[MV, MV] * 1e-3)
@@ -161,7 +167,6 @@ def test_labchart_blocks_are_joined_by_a_break(saved):
             {},
             "'1,200.5'",
         ),
-        ("t Cz (uV) C3 (uV)\n" + rows(T, MV, MV, sep=" "), {}, "5 words in its header"),
         (PLAIN + BODY, {}, "even steps"),
         ("time,EMG\n", {}, "no rows of numbers"),
         ("time,EMG,Force\n" + BODY.replace(".", ","), {}, "decimal comma"),

@@ -1,14 +1,17 @@
 """The simulated sets of Rashid et al. (2019)."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
 from mne_mrcp._utils import check_integer
-from mne_mrcp.simulation._mrcp import SimulatedMRCP
-from mne_mrcp.simulation._trials import Seed, simulate_evoked
+from mne_mrcp.simulation._epochs import Seed, simulate_evoked
+from mne_mrcp.simulation._waveforms import SimulatedMRCP
+
+if TYPE_CHECKING:
+    from mne_mrcp.labeling import MRCPFit
 
 _BASE = SimulatedMRCP(
     bp1_onset=-1.5,
@@ -77,7 +80,7 @@ def simulate_paper_set(
 
 
 def simulate_copy(
-    fit: Any, *, snr: float | None = 6.0, random_state: Seed = 0
+    fit: "MRCPFit", *, snr: float | None = 6.0, random_state: Seed = 0
 ) -> tuple[mne.Evoked, SimulatedMRCP]:
     """Simulate an MRCP with the labels of a real one, as in Set III of [Rashid2019]_.
 

@@ -1,4 +1,4 @@
-"""The noise-free waveform and its true features."""
+"""Noise-free waveforms: the MRCP with its true features, the LRP and the CNV."""
 
 from dataclasses import dataclass
 
@@ -17,12 +17,17 @@ _SHAPES = (
     "rounded",
     "root",
 )
-_RECOVERY = 0.35  # s: the SD of the half Gaussian that returns to baseline after PN
+_MRCP_RECOVERY = (
+    0.35  # s: the SD of the half Gaussian that returns to baseline after PN
+)
+_LRP_RECOVERY = 0.25  # s from the movement back to baseline
+_CNV_LATENCY = 0.3  # s from the warning stimulus to the start of the CNV
+_CNV_RECOVERY = 0.5  # s from the imperative stimulus back to baseline
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatedMRCP:
-    """An MRCP with known landmarks: an early and a late negative part, summed.
+    """An MRCP with known landmarks: the sum of an early and a late negativity.
 
     The features have the names and units that they have in
     :class:`~mne_mrcp.MRCPFit`.
@@ -32,11 +37,12 @@ class SimulatedMRCP:
     bp1_onset, bp2_onset, pn_time : float
         The landmarks, in s from the movement.
     early : float
-        The depth of the early part at the BP2 onset, in V. Positive is downwards.
+        The amplitude of the early component at the BP2 onset, in V. A positive value
+        gives a negativity.
     late : float
-        The depth of the late part at PN, in V.
+        The amplitude of the late component at PN, in V.
     shape : str
-        ``"ramp"``: each part is a straight line from its onset to PN. ``"root"``,
+        ``"ramp"``: each component is linear from its onset to PN. ``"root"``,
         ``"power"`` and ``"quadratic"``: such ramps to the power 0.75, 1.5 and 2.
         ``"rounded"``: ramps with a rounded corner at the onset. ``"exponential"``:
         ramps that steepen exponentially. ``"cosine"``: half-cosine steps, which
@@ -71,7 +77,7 @@ class SimulatedMRCP:
         before = np.minimum(t, self.pn_time)
         early = self._rise((before - self.bp1_onset) / first)
         late = self._rise((before - self.bp2_onset) / second)
-        recovery = np.exp(-0.5 * ((t - before) / _RECOVERY) ** 2)
+        recovery = np.exp(-0.5 * ((t - before) / _MRCP_RECOVERY) ** 2)
         return -(self.early * early + self.late * late) * recovery
 
     def _rise(self, progress: Array) -> Array:
@@ -111,3 +117,14 @@ class SimulatedMRCP:
         """The mean slope from the BP2 onset to PN (V/s)."""
         change = self.pn_amplitude - self.bp2_amplitude
         return change / (self.pn_time - self.bp2_onset)
+
+
+def lrp_wave(times: Array, onset: float) -> Array:
+    """Fall linearly from ``onset`` to -1 at the movement, and recover."""
+    return np.interp(times, [onset, 0, _LRP_RECOVERY], [0, -1, 0])
+
+
+def cnv_wave(times: Array, foreperiod: float) -> Array:
+    """From the warning at 0 s, fall to -0.5 early, and to -1 at the stimulus."""
+    knots = [_CNV_LATENCY, 2 * _CNV_LATENCY, foreperiod, foreperiod + _CNV_RECOVERY]
+    return np.interp(times, knots, [0, -0.5, -1, 0])

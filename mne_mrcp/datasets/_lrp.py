@@ -19,8 +19,8 @@ _NOMINAL_SCALE = 1e-3  # so that plots, in mV/m², show the stored numbers
 def load_lrp_averages(*, path: PathLike | None = None) -> dict[str, mne.Evoked]:
     """Load four real response-locked LRPs, from [Steinemann2018]_.
 
-    People judged a visual contrast at two levels, under two instructions (speed or
-    accuracy). These are grand averages, with no single people.
+    Participants judged a visual contrast at two levels, under two instructions (speed
+    or accuracy). These are grand averages, with no individual data.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ def load_lrp_averages(*, path: PathLike | None = None) -> dict[str, mne.Evoked]:
     -------
     lrps : dict of str to mne.Evoked
         From ``"instruction 1/contrast 1"`` to ``"instruction 2/contrast 2"``, numbered
-        as stored. Each has the channel ``"LRP"``, contralateral less ipsilateral, from
+        as stored. Each has the channel ``"LRP"``, contralateral minus ipsilateral, from
         -1 to 0.6 s around the click. It is current source density of undocumented
         scale: plots show the stored numbers, and their unit means nothing.
 
@@ -42,9 +42,8 @@ def load_lrp_averages(*, path: PathLike | None = None) -> dict[str, mne.Evoked]:
     """
     from scipy.io import loadmat
 
-    stored = loadmat(fetch("lrp/meanRL_LRP.mat", [_URL], _SHA256, path=path))[
-        "meanRL_LRP"
-    ]
+    file = fetch("lrp/meanRL_LRP.mat", [_URL], _SHA256, path=path)
+    stored = loadmat(file)["meanRL_LRP"]
     lrps = {}
     for instruction, contrast in np.ndindex(2, 2):
         contra, ipsi = stored[instruction, contrast] * _NOMINAL_SCALE

@@ -1,4 +1,4 @@
-"""Simulated trials and averages of one channel."""
+"""Simulated epochs and averages of one channel."""
 
 import mne
 import numpy as np
@@ -12,8 +12,8 @@ from mne_mrcp._utils import (
     check_type,
     zero_phase,
 )
-from mne_mrcp.simulation._mrcp import SimulatedMRCP
 from mne_mrcp.simulation._noise import pink_noise
+from mne_mrcp.simulation._waveforms import SimulatedMRCP
 
 Seed = int | np.random.Generator | None
 
@@ -36,7 +36,7 @@ def simulate_epochs(
     Parameters
     ----------
     mrcp : SimulatedMRCP | None
-        The truth. None takes the default one.
+        The ground truth. None takes the default one.
     n_trials : int
         The number of trials.
     noise : {"pink", "white"}
@@ -110,7 +110,7 @@ def simulate_evoked(
     Parameters
     ----------
     mrcp : SimulatedMRCP | None
-        The truth. None takes the default one.
+        The ground truth. None takes the default one.
     snr : float | None
         The signal-to-noise ratio in dB, as we read [Rashid2019]_: before the
         low-pass, the noise has an RMS of ``mrcp.late / 10 ** (snr / 10)``. None adds

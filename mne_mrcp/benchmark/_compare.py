@@ -1,32 +1,65 @@
 """``compare_decoders``: cross-validate within each session of a MOABB data set."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
 from mne_mrcp._utils import (
+    Array,
     OptionError,
     check_integer,
     check_names,
     check_option,
     listing,
     option,
+    require,
     warn,
+    with_progress,
 )
-from mne_mrcp.benchmark._datasets import open_dataset
 from mne_mrcp.benchmark._decoders import DECODERS, make_decoder
 
 if TYPE_CHECKING:
     import pandas as pd
+    from moabb.datasets.base import BaseDataset
+    from sklearn.base import BaseEstimator
 
 _COLUMNS = "dataset subject session decoder accuracy chance n_trials n_channels error"
 
 
+@dataclass(frozen=True)
+class _Selection:
+    """The options that select a data set's executed movements, and its classes."""
+
+    options: dict[str, Any] = field(default_factory=dict)
+    events: list[str] | None = None
+
+
+_EXECUTED = {"imagined": False, "executed": True}
+#: MOABB's data sets of executed movements, as its version 1.7 describes them.
+DATASETS = {
+    # Its "rest" marks the start of each long rest, and no trial.
+    "BNCI2020_001": _Selection(events=["palmar_grasp", "lateral_grasp"]),
+    "Ofner2017": _Selection(_EXECUTED),
+    "Schirrmeister2017": _Selection(),
+    "PhysionetMI": _Selection(_EXECUTED, ["left_hand", "right_hand"]),
+    "FakeDataset": _Selection(
+        {
+            "n_subjects": 2,
+            "n_sessions": 1,
+            "n_events": 30,
+            "channels": ("Fz", "C3", "Cz", "C4", "Pz"),
+            "seed": 0,
+        }
+    ),
+}
+
+
 def compare_decoders(
-    dataset: Any,
-    decoders: Sequence[str] | Mapping[str, Any] | None = None,
+    dataset: "str | BaseDataset",
+    decoders: "Sequence[str] | Mapping[str, BaseEstimator] | None" = None,
     *,
     subjects: Sequence[int] | None = None,
     events: Sequence[str] | None = None,
@@ -36,10 +69,10 @@ def compare_decoders(
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> "pd.DataFrame":
-    """Score our decoders and their peers on the same folds of a MOABB data set.
+    """Score our decoders and baseline ones on the same folds of a MOABB data set.
 
-    Each session of each person is cross-validated alone, in blocks that keep each
-    class's order in time. MOABB downloads the data to its own folder.
+    Each session of each participant is cross-validated alone, in stratified,
+    chronological folds. MOABB downloads the data to its own folder.
 
     Parameters
     ----------
@@ -48,17 +81,17 @@ def compare_decoders(
         ``"PhysionetMI"``, of which the executed movements are taken; ``"FakeDataset"``,
         which is noise and downloads nothing; or any data set of MOABB's.
     decoders : list of str | dict | None
-        Methods of :class:`~mne_mrcp.MRCPDetector`, and the peers ``"slow_lda"``,
+        Methods of :class:`~mne_mrcp.MRCPDetector`, and the baselines ``"slow_lda"``,
         ``"xdawn"``, ``"csp"`` and ``"tangent_space"``. None takes all. A dict names
         your own classifiers, which get (trials, channels, times) in volts at 100 Hz.
     subjects : list of int | None
-        The people, by the data set's numbers. None takes all.
+        The participants, by the data set's numbers. None takes all.
     events : list of str | None
         The classes. None takes the data set's.
     tmin, tmax : float
         The window, as in :class:`MRCPParadigm`.
     n_folds : int
-        The number of blocks.
+        The number of folds.
     n_jobs : int | None
         The folds to run at once.
     progress : bool
@@ -67,9 +100,9 @@ def compare_decoders(
     Returns
     -------
     scores : pandas.DataFrame
-        A row for each person, session and decoder. ``accuracy`` is balanced over the
-        classes, so ``chance`` is one over their number. Where a person could not be
-        loaded or a decoder failed, ``error`` says why.
+        A row for each participant, session and decoder. ``accuracy`` is the balanced
+        accuracy, so ``chance`` is one over the number of classes. Where data could not
+        be loaded or a decoder failed, ``error`` says why.
 
     Examples
     --------
@@ -77,7 +110,6 @@ def compare_decoders(
     >>> scores.groupby("decoder")["accuracy"].mean()  # doctest: +SKIP
     """
     import pandas as pd
-    from tqdm import tqdm
 
     if not isinstance(decoders, Mapping):
         names = check_names("decoders", DECODERS if decoders is None else decoders)
@@ -87,25 +119,27 @@ def compare_decoders(
     check_integer("n_folds", n_folds, at_least=2)
     dataset, classes = open_dataset(dataset)
     classes = classes if events is None else list(check_names("events", events))
-    people = _among("subjects", subjects, dataset.subject_list, at_least=1)
-    classes = _among("events", classes, list(dataset.event_id), at_least=2)
+    participants = _check_subset("subjects", subjects, dataset.subject_list, at_least=1)
+    classes = _check_subset("events", classes, list(dataset.event_id), at_least=2)
 
     from mne_mrcp.benchmark._paradigm import MRCPParadigm
 
     paradigm, rows = MRCPParadigm(events=classes, tmin=tmin, tmax=tmax), []
-    for subject in tqdm(people, dataset.code, unit="person", disable=not progress):
-        person = {"dataset": dataset.code, "subject": subject}
+    for subject in with_progress(
+        participants, dataset.code, progress, unit="participant"
+    ):
+        participant = {"dataset": dataset.code, "subject": subject}
         try:
             with mne.use_log_level("error"):
                 epochs, y, meta = paradigm.get_data(
                     dataset, [subject], return_epochs=True
                 )
         except Exception as error:  # a download or a reader, of any kind
-            rows.append(person | {"error": f"{type(error).__name__}: {error}"})
+            rows.append(participant | {"error": f"{type(error).__name__}: {error}"})
             continue
         for session, own in meta.groupby("session", sort=False).indices.items():
-            found = _score(epochs[own], y[own], classes, decoders, n_folds, n_jobs)
-            rows += [person | {"session": session} | row for row in found]
+            result = _score(epochs[own], y[own], classes, decoders, n_folds, n_jobs)
+            rows += [participant | {"session": session} | row for row in result]
     scores = pd.DataFrame(rows, columns=_COLUMNS.split()).fillna({"error": ""})
     if failed := [text for text in scores["error"] if text]:
         warn(
@@ -114,7 +148,20 @@ def compare_decoders(
     return scores
 
 
-def _among(name: str, chosen: Any, known: list[Any], at_least: int) -> list[Any]:
+def open_dataset(dataset: "str | BaseDataset") -> tuple["BaseDataset", list[str]]:
+    """Give the MOABB data set of a name, or the one given, and its default classes."""
+    datasets = require("moabb.datasets", extra="moabb", purpose="A MOABB benchmark")
+    if isinstance(dataset, str):
+        check_option("dataset", dataset, DATASETS)
+        selection = DATASETS[dataset]
+        dataset = getattr(datasets, dataset)(**selection.options)
+        return dataset, selection.events or list(dataset.event_id)
+    if not isinstance(dataset, datasets.base.BaseDataset):
+        raise TypeError(f"dataset must be a name or a MOABB data set, not {dataset!r}.")
+    return dataset, list(dataset.event_id)
+
+
+def _check_subset(name: str, chosen: Any, known: list[Any], at_least: int) -> list[Any]:
     chosen = known if chosen is None else list(dict.fromkeys(chosen))
     if len(chosen) < at_least or set(chosen) - set(known):
         raise OptionError(
@@ -125,8 +172,8 @@ def _among(name: str, chosen: Any, known: list[Any], at_least: int) -> list[Any]
 
 
 def _score(
-    epochs: Any,
-    y: Any,
+    epochs: mne.BaseEpochs,
+    y: Array,
     classes: list[str],
     decoders: Mapping[str, Any],
     n_folds: int,
@@ -146,10 +193,10 @@ def _score(
         decoder = make_decoder(name, epochs.info) if own is None else own
         try:
             with mne.use_log_level("error"):
-                found = cross_val_predict(
+                result = cross_val_predict(
                     decoder, X, y, cv=StratifiedKFold(n_folds), n_jobs=n_jobs
                 )
         except ValueError as error:
             yield row | {"error": str(error)}
         else:
-            yield row | {"accuracy": balanced_accuracy_score(y, found)}
+            yield row | {"accuracy": balanced_accuracy_score(y, result)}
