@@ -10,7 +10,7 @@ import numpy as np
 from _common import peak_megabytes, show
 
 from mne_mrcp import fit_mrcp, fit_mrcp_batch
-from mne_mrcp.labeling import _estimate, _swarm
+from mne_mrcp.labeling.methods import _bsr, _bsr_swarm
 from mne_mrcp.labeling.methods._bsr_exact import solve_exact
 from mne_mrcp.labeling.methods._segments import Lines
 from mne_mrcp.simulation import simulate_epochs, simulate_evoked, simulate_paper_set
@@ -48,13 +48,13 @@ def closed_form_cost(lines, breaks):
 
 def closed_form_swarm(signal, first, second, seed=0):
     lines = Lines(signal)
-    with patch.object(_swarm, "_cost", lambda _, at: closed_form_cost(lines, at)):
-        return _swarm.solve_swarm(signal, first, second, seed)
+    with patch.object(_bsr_swarm, "_cost", lambda _, at: closed_form_cost(lines, at)):
+        return _bsr_swarm.solve_swarm(signal, first, second, seed)
 
 
 def search_of(wave):
     """Give the arguments of a fit's search."""
-    with patch.object(_estimate, "solve_exact", wraps=solve_exact) as spy:
+    with patch.object(_bsr, "solve_exact", wraps=solve_exact) as spy:
         fit_mrcp(wave, method="bsr")
     return spy.call_args.args
 
@@ -64,7 +64,7 @@ fit_mrcp(waves[0], solver="pso")  # imports are not timed
 searches = [search_of(wave) for wave in waves]
 exact, whole = timed(lambda: [fit_mrcp(wave, method="bsr") for wave in waves])
 swarm, slow = timed(lambda: [fit_mrcp(wave, solver="pso") for wave in waves])
-with patch.object(_estimate, "solve_swarm", closed_form_swarm):
+with patch.object(_bsr, "solve_swarm", closed_form_swarm):
     quick = timed(lambda: [fit_mrcp(wave, solver="pso") for wave in waves])[1]
 search = timed(lambda: [solve_exact(*each) for each in searches])[1]
 quick_search = timed(lambda: [closed_form_swarm(*each) for each in searches])[1]
@@ -88,7 +88,7 @@ for seed in range(5):
         timed(fit_mrcp, epochs, method="bsr", h_freq=5, n_boot=N_BOOT)
         for epochs in (fast, thinned)
     )
-    with patch.object(_estimate, "solve_resample", solve_exact):
+    with patch.object(_bsr, "solve_resample", solve_exact):
         full = fit_mrcp(fast, method="bsr", h_freq=5, n_boot=N_BOOT)
     swarm_s = timed(fit_mrcp, thinned, h_freq=5, n_boot=20, solver="pso")[1] / 21
     ends = [np.ravel([fit.ci[name] for name in TIMES]) for fit in (high, low, full)]

@@ -13,6 +13,7 @@ from ._channels import match_channel as match_channel
 from ._channels import match_channels as match_channels
 from ._channels import pick_channels as pick_channels
 from ._channels import strangers as strangers
+from ._channels import type_by_name as type_by_name
 from ._channels import without_strangers as without_strangers
 from ._checks import MAX_EEG_PTP as MAX_EEG_PTP
 from ._checks import MIN_EEG_PTP as MIN_EEG_PTP

@@ -252,3 +252,8 @@ def pick_channels(info: mne.Info, picks: Any) -> list[int]:
             item = ch_names[item]
         names.append(item)
     return match_channels(names, ch_names)
+
+
+def type_by_name(name: str) -> str:
+    """Give the channel type that a name implies, which is otherwise ``"eeg"``."""
+    return channel_types(mne.create_info([name], 1.0, "eeg"))[0]

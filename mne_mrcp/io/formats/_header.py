@@ -12,7 +12,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from mne_mrcp._utils import Array, channel_types, grid_position
+from mne_mrcp._utils import Array, grid_position
 from mne_mrcp.io.formats._mne import silenced
 
 #: A high-pass and a low-pass cutoff, in Hz.
@@ -136,8 +136,3 @@ def volts_per(unit: str) -> float | None:
 def with_band(info: mne.Info, highpass: float, lowpass: float) -> mne.Info:
     """Give an Info that states another band, which MNE lets only a new one do."""
     return mne.Info(dict(info) | {"highpass": highpass, "lowpass": lowpass})
-
-
-def type_by_name(name: str) -> str:
-    """Give the channel type that a name implies, which is otherwise ``"eeg"``."""
-    return channel_types(mne.create_info([name], 1.0, "eeg"))[0]

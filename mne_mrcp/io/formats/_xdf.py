@@ -11,9 +11,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils import Array, listing, logger, require, warn
+from mne_mrcp._utils import Array, listing, logger, require, type_by_name, warn
 from mne_mrcp.io._timestamps import GAP, MAX_STRETCH, Clock, fit_clock, on_grid
-from mne_mrcp.io.formats._header import type_by_name, volts_per
+from mne_mrcp.io.formats._header import volts_per
 from mne_mrcp.io.formats._mne import Contents
 
 _TYPES = {"eeg": "eeg", "exg": "eeg", "emg": "emg", "eog": "eog", "ecg": "ecg"}

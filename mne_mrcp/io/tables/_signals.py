@@ -17,6 +17,7 @@ from mne_mrcp._utils import (
     check_option,
     grid_position,
     option,
+    type_by_name,
     warn,
 )
 from mne_mrcp.io._files import PathLike, check_readable, open_text
@@ -28,7 +29,6 @@ from mne_mrcp.io._timestamps import (
     on_grid,
     typical_step,
 )
-from mne_mrcp.io.formats._header import type_by_name
 from mne_mrcp.io.tables._cells import CLOCK_TIME, MISSING, to_float
 from mne_mrcp.io.tables._header import (
     TIME_UNITS,

@@ -43,7 +43,9 @@ def group_tables(outcomes: pd.DataFrame, plan: Plan) -> GroupTables:
             )
         if (cohort := cohorts[key]) is None:
             continue
-        values = own.at(cohort.participants.tolist(), cohort.sessions, "modelled")
+        values = own.at(
+            cohort.participants.tolist(), [*map(str, cohort.sessions)], "modelled"
+        )
         found, _ = compare_cohort(cohort, values, plan.model, CONFIDENCE)
         for rows, table in ((effects, found.effects), (overall, found.overall)):
             for row in table.to_dict("records"):

@@ -16,7 +16,7 @@ It has a row for each outcome of each recording, with these columns:
     The text of each covariate.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -136,7 +136,7 @@ class Outcome:
         return self.columns[name][list(self.rows.values())]
 
     def at(
-        self, participants: Sequence[Hashable], sessions: Sequence[str], column: str
+        self, participants: Sequence[str], sessions: Sequence[str], column: str
     ) -> Array:
         """Give a column by participant and session, with NaN where there is no row."""
         rows = [

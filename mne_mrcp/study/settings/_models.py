@@ -39,7 +39,7 @@ from mne_mrcp._utils import (
     field,
     option,
 )
-from mne_mrcp.labeling._internal import FitOptions, resolve_windows
+from mne_mrcp.labeling._internal import METHODS, FitOptions, resolve_windows
 from mne_mrcp.preprocessing._internal import TrialRecipe, check_baseline
 from mne_mrcp.stats._internal import CorrelationMethod, GroupModel, PairedTest
 from mne_mrcp.study.settings._flags import ALL_FLAGS
@@ -249,6 +249,11 @@ class Labels(_FitFields):
     @classmethod
     def _name_the_default(cls, method: str) -> str:
         return FitOptions.of({"method": method}).method
+
+    @property
+    def is_bayesian(self) -> bool:
+        """Whether the method has a posterior, and denoises by default."""
+        return METHODS[self.method].is_bayesian
 
     def fit_options(self) -> FitOptions:
         """Give the options of ``fit_mrcp``."""

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mne_mrcp.labeling import _bsr
+from mne_mrcp.labeling.methods import _bsr_exact
 from mne_mrcp.labeling.methods._bsr_exact import solve_exact, solve_resample
 from mne_mrcp.labeling.methods._bsr_swarm import solve_swarm
 from mne_mrcp.labeling.methods._cpm import solve_cpm
@@ -59,15 +59,15 @@ def test_exact_and_swarm_on_whole_waveforms(seed):
 def test_the_coarse_search_loses_almost_nothing(seed, monkeypatch):
     y, first, second = waveform(seed, 1000), np.arange(501, 2002), np.arange(2001, 3039)
     best = cost(y, *solve_exact(y, first, second))
-    monkeypatch.setattr(_bsr, "MAX_PAIRS", 100_000)
+    monkeypatch.setattr(_bsr_exact, "MAX_PAIRS", 100_000)
     assert cost(y, *solve_exact(y, first, second)) == pytest.approx(best, rel=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["noise", "walk", "flat"])
 def test_every_round_of_tiles_keeps_the_optimum(kind, monkeypatch):
-    monkeypatch.setattr(_bsr, "_FEW", 0)
-    monkeypatch.setattr(_bsr, "_MAX_SIGNS", 300)
-    monkeypatch.setattr(_bsr, "_BLOCK", 200)
+    monkeypatch.setattr(_bsr_exact, "_FEW", 0)
+    monkeypatch.setattr(_bsr_exact, "_MAX_SIGNS", 300)
+    monkeypatch.setattr(_bsr_exact, "_BLOCK", 200)
     noise = np.random.default_rng(1).standard_normal(70)
     y = {"noise": noise, "walk": noise.cumsum(), "flat": np.maximum(noise, 1.5)}[kind]
     first, second = np.arange(1, 60), np.arange(5, 69)

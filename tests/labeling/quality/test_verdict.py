@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 from scipy.ndimage import gaussian_filter1d
 
-from mne_mrcp.labeling import _matched
 from mne_mrcp.labeling._options import FitOptions, resolve_windows
+from mne_mrcp.labeling.model import _matched_filter
 from mne_mrcp.labeling.quality._verdict import mrcp_p_value
 from mne_mrcp.simulation import SimulatedMRCP, simulate_epochs
 
@@ -15,7 +15,7 @@ MRCP = SimulatedMRCP().waveform(T)
 
 @pytest.fixture(autouse=True)
 def _fewer_draws(monkeypatch):
-    monkeypatch.setattr(_matched, "N_DRAWS", 199)
+    monkeypatch.setattr(_matched_filter, "N_DRAWS", 199)
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,9 @@ def test_the_statistic_is_halls_transform_of_a_moderated_t():
     sd = np.sqrt((9 * x.var(axis=0) + 4) / 13)
     u, skew = x.mean(axis=0) / sd, stats.moment(x, 3) / sd**3
     expected = 3 * (u + skew * u**2 / 3 + skew**2 * u**3 / 27 + skew / 54)
-    assert _matched._corrected_t(scores, chosen)[0] == pytest.approx(expected, rel=1e-5)
+    assert _matched_filter._corrected_t(scores, chosen)[0] == pytest.approx(
+        expected, rel=1e-5
+    )
 
 
 def test_drift_is_no_mrcp(noise):
