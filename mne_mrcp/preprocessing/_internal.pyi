@@ -37,6 +37,7 @@ from .epochs._overlap import is_crowded as is_crowded
 from .epochs._rejection import OUTLIER_Z as OUTLIER_Z
 from .epochs._rejection import TooFewTrialsError as TooFewTrialsError
 from .epochs._rejection import outliers as outliers
+from .onsets._emg import detect_jerks as detect_jerks
 from .onsets._emg import read_emg as read_emg
 from .onsets._events import SAME_MOVEMENT as SAME_MOVEMENT
 from .onsets._events import annotation_durations as annotation_durations

@@ -25,7 +25,7 @@ from mne_mrcp.preprocessing._options import MontageOptions, TrialRecipe, descrip
 from mne_mrcp.preprocessing._record import RunRecord
 from mne_mrcp.preprocessing.channels._gaps import Gaps
 from mne_mrcp.preprocessing.channels._montage import renamed
-from mne_mrcp.preprocessing.onsets._emg import detect_emg
+from mne_mrcp.preprocessing.onsets._emg import detect_emg, detect_jerks
 from mne_mrcp.preprocessing.onsets._events import (
     SAME_MOVEMENT,
     annotation_durations,
@@ -235,7 +235,8 @@ def _from_signal(
     stored = tuple(raw.ch_names[pick] for pick in picks)
     options = {n: getattr(recipe, n) for n in ("threshold", "min_duration", "min_gap")}
     if recipe.source == "emg":
-        found = detect_emg(raw, list(stored), **options)
+        detect = detect_jerks if recipe.jerks else detect_emg
+        found = detect(raw, list(stored), **options)
     else:
         options |= {"kind": recipe.sensor_kind, "direction": recipe.direction}
         found = detect_sensor(raw, list(stored), **options)

@@ -393,6 +393,8 @@ class TrialRecipe(
     whole_cap: bool = False
     #: Markers of further movements, which only the deconvolution takes in.
     other_events: tuple[str, ...] = ()
+    #: Take each single burst of the EMG for a movement, as a back-average does.
+    jerks: bool = False
     #: Keep the projectors in the Info, if all of their channels are kept.
     keep_projectors: bool = False
     #: Which stages run: see ``STAGES`` in ``_pipeline.py``.

@@ -27,6 +27,7 @@ MERGED = "too soon after another"
 UNDER_WAY = "under way when the data starts"
 HELD = "within a hold"
 TREMOR = "tremor"
+HEARTBEAT = "heartbeats"
 RETURN = "return movement"
 
 _LEAD = 0.1  # s of data that must come before an onset

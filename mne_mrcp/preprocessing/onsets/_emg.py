@@ -33,6 +33,7 @@ from mne_mrcp.preprocessing.onsets._bursts import (
     read_signals,
     rounding,
 )
+from mne_mrcp.preprocessing.onsets._jerks import MIN_JERK_DURATION, jerk_bursts
 from mne_mrcp.preprocessing.onsets._sensor_kinds import (
     RAW_EMG,
     fast_activity,
@@ -185,6 +186,33 @@ def detect_emg(
             f"{option('threshold')} or {option('min_duration')}. {_USE_SENSOR}"
         )
     return bursts
+
+
+def detect_jerks(
+    raw: mne.io.BaseRaw,
+    picks: Picks,
+    *,
+    threshold: float | None = None,
+    min_duration: float | None = None,
+    min_gap: float | None = None,
+) -> Bursts:
+    """Give each single burst, where ``detect_emg`` gives whole movements."""
+    threshold = _TKEO_THRESHOLD if threshold is None else threshold
+    min_duration = MIN_JERK_DURATION if min_duration is None else min_duration
+    check_number("threshold", threshold, above=1)
+    names, emg, spans = read_emg(raw, picks)
+    parts, sfreq = [emg[start:stop] for start, stop in spans], raw.info["sfreq"]
+    _check_raw_emg(parts, " - ".join(names), sfreq)
+    found, counts = jerk_bursts(parts, sfreq, threshold, min_duration)
+    return collect(
+        found,
+        spans,
+        sfreq,
+        min_gap=min_gap or 0,
+        passed_over=counts,
+        ch_names=names,
+        kind="emg",
+    )
 
 
 def _check_raw_emg(parts: list[Array], name: str, sfreq: float) -> None:

@@ -21,7 +21,7 @@ from mne_mrcp.preprocessing.onsets._bursts import (
     typical_peak,
 )
 
-_MIN_RELATIVE_PEAK = 0.15  # of the typical burst: less is a twitch, or another muscle
+MIN_RELATIVE_PEAK = 0.15  # of the typical burst: less is a twitch, or another muscle
 _ONSET_FRACTION = 0.1  # of a burst's own peak: filters smear less than this backwards
 _MIN_SPIKE_FRACTION = (
     0.05  # of its highest spike: less is only the skirt of a heartbeat
@@ -43,8 +43,13 @@ def clean_emg(emg: Array, sfreq: float) -> Array:
     return remove_line_noise(_band_pass(emg, sfreq), sfreq)
 
 
+def high_pass_of(sfreq: float) -> float:
+    """Give the cut-off in Hz under which movement artefacts outweigh EMG."""
+    return min(30.0, sfreq / 5)
+
+
 def _band_pass(emg: Array, sfreq: float) -> Array:
-    band = min(30.0, sfreq / 5), 450.0 if sfreq > 1000 else None
+    band = high_pass_of(sfreq), 450.0 if sfreq > 1000 else None
     out, overlap = np.empty(emg.size), round(sfreq)
     for start in range(0, emg.size, _CHUNK):
         lead = min(start, overlap)
@@ -77,7 +82,7 @@ def _thresholds(
     peaks = np.concatenate([peaks_of(e, runs_of(e > high)) for e in envelopes])
     typical = typical_peak(peaks)
     usual = typical or float(peaks.max(initial=0))
-    return rest * np.sqrt(threshold), max(high, _MIN_RELATIVE_PEAK * typical), usual
+    return rest * np.sqrt(threshold), max(high, MIN_RELATIVE_PEAK * typical), usual
 
 
 def tkeo_bursts(
