@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     check_out_folder(args, _OUTPUTS)
     recipe = TrialRecipe(**given(args, *RECORDING, CleaningOptions))
     test = BackAverageOptions(**given(args, BackAverageOptions))
-    raw = read_any(args.file, time_unit=recipe.time_unit)
+    raw = read_any(args.file, time_unit=recipe.time_unit, unit=recipe.unit)
     result = run_back_average(raw, recipe, test)
     print(result.record, result, sep="\n")
     if args.out is not None:

@@ -60,11 +60,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="the condition of an epochs or evoked file; repeat it to pool epochs",
     )
-    add(
-        "--unit",
-        choices=["V", "mV", "uV"],
-        help="the unit of a table's channels, if their headings do not state it",
-    )
     add_out_folder(parser, OUTPUTS)
     add_flags(parser, *_PIPELINE)
     add_flags(parser, FitOptions, but=_NOT_FIT_FLAGS)
@@ -78,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         args.file,
         condition=args.condition,
         time_unit=options.get("time_unit"),
-        unit=args.unit,
+        unit=options.get("unit"),
     )
     is_chosen = args.condition or "events" in options
     if not is_chosen and len(getattr(inst, "event_id", ())) > 1:

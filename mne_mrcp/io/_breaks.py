@@ -1,9 +1,11 @@
 """The breaks in a continuous recording, however its recorder marks them."""
 
+from collections.abc import Collection
+
 import mne
 import numpy as np
 
-from mne_mrcp._utils import spans_between
+from mne_mrcp._utils import channels_of_type, spans_between
 from mne_mrcp.io._files import source_files
 from mne_mrcp.io._triggers import status_pauses
 from mne_mrcp.io.formats._edf import EDFHeader
@@ -14,21 +16,29 @@ from mne_mrcp.io.formats._registry import find_header
 _PAUSE = "BAD_pause"
 
 
-def breaks(raw: mne.io.BaseRaw) -> list[tuple[int, int, str]]:
+def breaks(
+    raw: mne.io.BaseRaw, ch_names: Collection[str] | None = None
+) -> list[tuple[int, int, str]]:
     """Give (start, stop, description) of BAD spans and joins, as data indices.
 
     A pause that the file itself marks counts even if its annotation or the Status
-    channel has since been removed.
+    channel has since been removed. An annotation of some channels counts only if one
+    of them is in ``ch_names``, which are by default the good data channels.
     """
+    if ch_names is None:
+        ch_names = [raw.ch_names[i] for i in channels_of_type(raw.info)] or raw.ch_names
     sfreq, size = raw.info["sfreq"], int(raw.n_times)
     annotations = raw.annotations
     found, joins = [], {}
-    for onset, duration, text in zip(
+    for onset, duration, text, own in zip(
         annotations.onset - raw.first_time,
         annotations.duration,
         annotations.description,
+        annotations.ch_names,
         strict=True,
     ):
+        if own and set(own).isdisjoint(ch_names):
+            continue
         if (kind := break_kind(text)) is Break.SPAN:
             ends = np.round(np.array([onset, onset + np.nan_to_num(duration)]) * sfreq)
             start, stop = np.clip(ends, 0, size).astype(int).tolist()

@@ -22,6 +22,7 @@ from ._triggers import line_samples as line_samples
 from ._triggers import merge_repeats as merge_repeats
 from ._triggers import trigger_codes as trigger_codes
 from ._triggers import trigger_samples as trigger_samples
+from ._units import in_unit as in_unit
 from .bids._events import find_bids_emg as find_bids_emg
 from .bids._sidecars import read_sidecar as read_sidecar
 from .formats._header import with_band as with_band

@@ -10,17 +10,25 @@ from mne_mrcp._utils import (
     Data,
     OptionError,
     channel_types,
+    check_option,
     listing,
     logger,
     option,
     warn,
 )
 from mne_mrcp.io._files import PathLike, as_path, input_path
+from mne_mrcp.io._units import impossible_amplitude, in_unit, in_units
 from mne_mrcp.io.bids._events import apply_events
-from mne_mrcp.io.bids._sidecars import apply_channels, bids_root, duration_shortfall
+from mne_mrcp.io.bids._sidecars import (
+    apply_channels,
+    bids_root,
+    duration_shortfall,
+    sidecar_units,
+)
 from mne_mrcp.io.formats._mne import Contents
 from mne_mrcp.io.formats._registry import read_file
 from mne_mrcp.io.tables._average import read_average
+from mne_mrcp.io.tables._header import VOLT_UNITS
 from mne_mrcp.io.tables._signals import is_continuous, read_signals
 from mne_mrcp.io.tables._text import is_table
 
@@ -28,7 +36,10 @@ Condition = str | list[str] | None
 
 
 def read_recording(
-    fname: PathLike, *, condition: str | list[str] | None = None
+    fname: PathLike,
+    *,
+    condition: str | list[str] | None = None,
+    unit: str | None = None,
 ) -> Data:
     """Read a recording, epochs or an average.
 
@@ -42,11 +53,14 @@ def read_recording(
     Parameters
     ----------
     fname : path-like
-        The file. A Raw is loaded into memory only where it must be, as with channels
-        of several rates.
+        The file, or the folder of a format such as MFF. A Raw of a common format is
+        loaded into memory only where it must be, as with channels of several rates.
     condition : str | list of str | None
         The condition to take from a file of several averages, or the conditions to
         take from a file of Epochs. Trials are named after their event at time 0.
+    unit : {"V", "mV", "uV"} | None
+        The unit of the file's numbers, if it states none or a wrong one. Channels that
+        read as a plausible voltage without it stay as they are.
 
     Returns
     -------
@@ -57,27 +71,45 @@ def read_recording(
     --------
     >>> raw = read_recording("session.vhdr")  # doctest: +SKIP
     """
-    return _read(fname, condition, on_truncation=warn)
+    return _read(fname, condition, unit=unit, on_truncation=warn, on_wrong_unit=warn)
 
 
-def read_intact(fname: PathLike) -> Data:
+def read_intact(
+    fname: PathLike, *, time_unit: str | None = None, unit: str | None = None
+) -> Data:
     """Read as ``read_recording`` does, but refuse a file that seems to be truncated."""
+    return _read(fname, time_unit=time_unit, unit=unit, on_truncation=_refuse)
 
-    def refuse(problem: str) -> None:
-        raise ValueError(problem)
 
-    return _read(fname, None, on_truncation=refuse)
+def _refuse(problem: str) -> None:
+    raise OptionError(problem)
 
 
 def _read(
-    fname: PathLike, condition: Condition, *, on_truncation: Callable[[str], None]
+    fname: PathLike,
+    condition: Condition = None,
+    *,
+    time_unit: str | None = None,
+    unit: str | None = None,
+    on_truncation: Callable[[str], None] = warn,
+    on_wrong_unit: Callable[[str], None] | None = _refuse,
 ) -> Data:
+    """Read a file with its sidecars. ``time_unit`` is used only where it is needed."""
+    if unit is not None:
+        check_option("unit", unit, VOLT_UNITS)
     path = input_path(fname)
-    contents = read_file(path)
+    if is_table(path):
+        time_unit = (
+            time_unit if time_unit and is_continuous(path, time_unit)[1] else None
+        )
+        contents = Contents(read_signals(path, time_unit=time_unit, unit=unit))
+    else:
+        contents = read_file(path)
     inst, n_lost = _select(contents, condition, path), contents.n_lost_events
     shortfall = None
     if bids_root(path):
         apply_channels(inst, path)
+        inst = in_units(inst, sidecar_units(path))
         if isinstance(inst, mne.io.BaseRaw):
             n_lost = max(n_lost, apply_events(inst, path))
             shortfall = duration_shortfall(inst, path)
@@ -90,12 +122,25 @@ def _read(
     if shortfall:
         on_truncation(shortfall)
     _set_types_by_name(inst)
+    inst = in_unit(inst, unit)
+    is_raw = isinstance(inst, mne.io.BaseRaw)  # of the others, a fit has a flag
+    if on_wrong_unit and is_raw and (ptp := impossible_amplitude(inst)):
+        on_wrong_unit(
+            f"The EEG in {path.name} reads as {ptp:.2g} V peak to peak in a second, "
+            f"which no EEG has. Give the unit of its numbers as {option('unit')}: V, "
+            "mV or uV. If they are an amplifier's counts, export it in microvolts."
+        )
     return inst
 
 
-def read_raw(fname: PathLike) -> mne.io.BaseRaw:
+def read_raw(
+    fname: PathLike, *, time_unit: str | None = None, unit: str | None = None
+) -> mne.io.BaseRaw:
     """Read a file that must hold a continuous recording."""
-    inst = read_recording(fname)
+    return _continuous(_read(fname, time_unit=time_unit, unit=unit), fname)
+
+
+def _continuous(inst: Data, fname: PathLike) -> mne.io.BaseRaw:
     if not isinstance(inst, mne.io.BaseRaw):
         raise ValueError(f"{fname} holds epochs or averages. Give the raw recording.")
     return inst
@@ -113,15 +158,7 @@ def read_any(
     ``time_unit`` may be meant for a table of onsets, so a recording never refuses it.
     """
     path = as_path(fname)
-    if not is_table(path):
-        if unit is not None:
-            raise OptionError(
-                f"{option('unit')} does not apply: {path} is a recording, which states "
-                "its own unit."
-            )
-        return read_recording(path, condition=condition)
-    continuous, needs_unit = is_continuous(path, time_unit)
-    if not continuous:
+    if is_table(path) and not is_continuous(path, time_unit)[0]:
         names = [condition] if isinstance(condition, str) else condition or []
         if len(names) > 1:
             raise OptionError(
@@ -129,9 +166,7 @@ def read_any(
             )
         chosen = names[0] if names else None
         return read_average(path, time_unit=time_unit, unit=unit, condition=chosen)
-    if condition is not None:
-        raise ValueError(f"{path} is a raw recording, so it has no conditions.")
-    return read_signals(path, time_unit=time_unit if needs_unit else None, unit=unit)
+    return _read(path, condition, time_unit=time_unit, unit=unit)
 
 
 def read_second(fname: PathLike, *, sfreq: float | None = None) -> mne.io.BaseRaw:
@@ -139,7 +174,7 @@ def read_second(fname: PathLike, *, sfreq: float | None = None) -> mne.io.BaseRa
     path = as_path(fname)
     if is_table(path):
         return read_signals(path, sfreq=sfreq)
-    raw = read_raw(path)
+    raw = _continuous(_read(path, on_wrong_unit=None), path)  # it need hold no EEG
     if sfreq is not None and abs(sfreq / raw.info["sfreq"] - 1) > 1e-3:
         raise OptionError(
             f"{path} states a rate of {raw.info['sfreq']:g} Hz, but {option('sfreq')} "

@@ -39,6 +39,8 @@ class _Events:
     glitches: Array
     idle: int
     mask: int
+    #: The negative values that are stored, which ``mask`` makes unsigned.
+    negative: Array
 
 
 def trigger_samples(raw: mne.io.BaseRaw, code: int) -> Array:
@@ -78,6 +80,13 @@ def _code_samples(raw: mne.io.BaseRaw, index: int, code: int) -> Array:
     if ((events.shown ^ events.idle) == wanted).any():
         wanted ^= events.idle  # it was given as it is stored
     chosen = (events.code == wanted) | (events.shown == wanted)
+    if not chosen.any() and events.negative.size:
+        # A signed byte shows 200 as -56, and an inverted line shows 5 as -5.
+        stored = np.intersect1d(
+            [code - 256 * (128 <= code < 256), -code], events.negative
+        )
+        chosen = np.isin(events.shown ^ events.idle, stored[:1] & events.mask)
+        wanted = int(events.shown[chosen.argmax()]) if chosen.any() else wanted
     if not chosen.any():
         return _rises_to_idle(raw, index, events, code)
     start, stop = events.start[chosen], events.stop[chosen]
@@ -203,9 +212,22 @@ def _merged_runs(start: Array, value: Array) -> tuple[Array, Array]:
 
 
 def _events(raw: mne.io.BaseRaw, index: int) -> _Events:
-    sfreq, mask = raw.info["sfreq"], _CODE_BITS if _is_biosemi(raw, index) else -1
+    sfreq, mask = raw.info["sfreq"], -1
     start, value = _steps(raw, index)
-    start, value = _merged_runs(start, np.abs(value) if mask == -1 else value & mask)
+    negative = np.unique(value[value < 0])
+    if _is_biosemi(raw, index):
+        mask, negative = _CODE_BITS, negative[:0]
+    elif (
+        negative.tolist() == [-1]
+        and value.max() > 0
+        and (_idle_value(value, np.diff(start, append=raw.n_times)) == -1)
+    ):
+        value, negative = np.maximum(value, 0), negative[:0]  # it stands for no event
+    elif negative.size:  # a word in two's complement, of 16 or 32 bits
+        mask = (
+            2**16 - 1 if negative[0] >= -(2**15) and value.max() < 2**15 else 2**32 - 1
+        )
+    start, value = _merged_runs(start, value & mask)
     idle = _idle_value(value, np.diff(start, append=raw.n_times))
     start, value, glitches = _without_glitches(start, value ^ idle, raw.n_times, sfreq)
     stop = np.r_[start[1:], raw.n_times]
@@ -232,6 +254,7 @@ def _events(raw: mne.io.BaseRaw, index: int) -> _Events:
         glitches,
         idle,
         mask,
+        negative,
     )
 
 

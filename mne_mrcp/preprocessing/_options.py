@@ -203,10 +203,15 @@ class SecondRecorderOptions(Options):
 
 
 class MontageOptions(Options):
-    """Names, positions and reference of the channels."""
+    """Unit, names, positions and reference of the channels."""
 
     section = "channels"
 
+    unit: Literal["V", "mV", "uV"] | None = field(
+        None,
+        "The unit of the numbers in a file or table that states none, or a wrong one.",
+        none="auto",
+    )
     rename: Renaming = field(
         {}, "New names of channels, by their old ones. All other options use the new."
     )

@@ -25,7 +25,7 @@ from mne_mrcp._utils import (
     spans_between,
     trial_timing,
 )
-from mne_mrcp.io._internal import breaks, good_spans, vetted
+from mne_mrcp.io._internal import breaks, good_spans, in_unit, vetted
 from mne_mrcp.preprocessing._movements import Movements, find_movements
 from mne_mrcp.preprocessing._options import TrialRecipe, Use
 from mne_mrcp.preprocessing._preset import with_preset
@@ -111,6 +111,7 @@ def run_pipeline(
         inputs = [inst]
     else:
         form, inputs = Input.RAW, [vetted(raw) for raw in as_raws(inst, "inst")]
+    inputs = [in_unit(item, recipe.unit) for item in inputs]
     state = _State(form, inputs, with_preset(recipe, inputs[0]), record, movements)
     for stage, forms, uses in STAGES:
         if form in forms and recipe.use in uses:

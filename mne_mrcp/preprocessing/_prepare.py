@@ -33,6 +33,7 @@ def prepare_trials(
     second_sfreq: float | None = None,
     sync: Names = None,
     offset: float | Sequence[float] | None = None,
+    unit: str | None = None,
     rename: Mapping[str, str] | None = None,
     montage: Any = None,
     restore_reference: str | None = None,

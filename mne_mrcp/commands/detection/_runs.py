@@ -82,7 +82,9 @@ def open_runs(
         center=None,
         interpolate=False,
     )
-    raws = [read_raw(file) for file in files]
+    raws = [
+        read_raw(file, time_unit=recipe.time_unit, unit=recipe.unit) for file in files
+    ]
     if stored is not None and not recipe.rename and recipe.montage is None:
         names = raws[0].ch_names
         recipe = recipe.replace(rename=_changes(names, stored.new_names(names)))

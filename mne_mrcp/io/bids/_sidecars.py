@@ -13,7 +13,7 @@ import mne
 from mne_mrcp._utils import Data, listing, warn
 from mne_mrcp.io._files import cached_per_file
 from mne_mrcp.io._storage import read_json
-from mne_mrcp.io.formats._header import Band
+from mne_mrcp.io.formats._header import Band, volts_per
 from mne_mrcp.io.tables._cells import is_number, to_float
 from mne_mrcp.io.tables._table import read_table
 
@@ -78,6 +78,13 @@ def _read_channels(path: Path) -> dict[str, dict[str, str]]:
 def _channel_rows(path: Path) -> dict[str, dict[str, str]]:
     files = find_sidecars(path, "channels.tsv")
     return _read_channels(files[-1]) if files else {}
+
+
+def sidecar_units(path: Path) -> dict[str, float]:
+    """Give each channel's factor to volts, where channels.tsv states a voltage."""
+    rows = _channel_rows(path).items()
+    units = {name: volts_per(row.get("units", "")) for name, row in rows}
+    return {name: volts for name, volts in units.items() if volts}
 
 
 def apply_channels(inst: Data, path: Path) -> None:

@@ -32,6 +32,8 @@ class Marker:
     text: str
     sample: int
     size: int
+    #: The channel that it is set on, from 1, or 0 for all.
+    channel: int
 
 
 @dataclass(frozen=True)
@@ -139,11 +141,30 @@ def read_brainvision(path: Path) -> Contents:
     if header.file("DataFile").is_file():
         _check_size(header)
     contents = read_with_mne(path, lambda: Contents(_read_samples(header)))
-    if contents.n_lost_events:  # the only sign, if the header states no length
-        raise truncated(path)
+    # Markers are the only sign, if the header states no length. A recorder may set
+    # one as it stops.
+    last = max((marker.sample for marker in header.markers), default=0)
     raw = header.in_volts(contents.inst)
+    if contents.n_lost_events or last > raw.n_times + header.sfreq:
+        raise truncated(path)
     header.set_eeg_band(raw)
+    _set_marker_channels(raw, header)
     return _cut_segments(raw, header)
+
+
+def _set_marker_channels(raw: mne.io.BaseRaw, header: BVHeader) -> None:
+    """Give a bad interval the channels that it is set on, which MNE leaves out."""
+    channels: dict[tuple[str, int], set[int]] = {}
+    for marker in header.markers:
+        key = f"{marker.kind}/{marker.text}", marker.sample
+        channels.setdefault(key, set()).add(marker.channel)
+    notes = raw.annotations
+    for index, (text, onset) in enumerate(
+        zip(notes.description, notes.onset, strict=True)
+    ):
+        numbers = channels.get((text, round(onset * header.sfreq)), {0})
+        if is_break(text) and min(numbers) > 0 and max(numbers) <= len(raw.ch_names):
+            notes.ch_names[index] = tuple(raw.ch_names[n - 1] for n in sorted(numbers))
 
 
 def _read_text(path: Path) -> str:
@@ -154,11 +175,17 @@ def _read_text(path: Path) -> str:
 @cached_per_file
 def _read_markers(path: Path) -> tuple[Marker, ...]:
     rows = re.findall(
-        r"^Mk\d+=([^,\n]*),([^,\n]*), *(\d+), *(\d*)", _read_text(path), re.M
+        r"^Mk\d+=([^,\n]*),([^,\n]*), *(\d+), *(\d*),? *(\d*)", _read_text(path), re.M
     )
     return tuple(
-        Marker(kind, text.replace(r"\1", ","), int(sample) - 1, int(size or 1))
-        for kind, text, sample, size in rows
+        Marker(
+            kind,
+            text.replace(r"\1", ","),
+            int(sample) - 1,
+            int(size or 1),
+            int(channel or 0),
+        )
+        for kind, text, sample, size, channel in rows
     )
 
 
@@ -322,7 +349,11 @@ def _cut_segments(raw: mne.io.BaseRaw, header: BVHeader) -> Contents:
         evoked = mne.EvokedArray(data[0], raw.info, tmin, header.path.stem, nave)
         return Contents([evoked])
     marks: list[Event] = []
+    kinds = enumerate(channel_types(raw.info), 1)
+    not_eeg = {number for number, kind in kinds if kind != "eeg"}
     for marker in header.markers:
+        if marker.channel in not_eeg and is_break(marker.kind):
+            continue
         join = marker.kind.lower() in _JOINS
         if marker.kind != "Time 0" and not (join and marker.sample % length == 0):
             name = "/".join(filter(None, [marker.kind, marker.text]))

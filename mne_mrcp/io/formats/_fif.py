@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from mne_mrcp._utils import DATA_TYPES, Array, runs_of
 from mne_mrcp.io._files import cached_per_file, source_files
 from mne_mrcp.io.formats._mne import Contents, read_with_mne
 
@@ -15,23 +16,36 @@ _TAG = struct.Struct(">iiii")  # kind, type, size and the place of the next
 _WIDTHS = {FIFF.FIFFT_FLOAT: 4, FIFF.FIFFT_DOUBLE: 8, FIFF.FIFFT_INT: 4}
 _WIDTHS |= {FIFF.FIFFT_SHORT: 2, FIFF.FIFFT_DAU_PACK16: 2}
 _SECTOR = 512  # bytes, the least that a disk loses
+_EDGE = 8  # samples on either side of where zeros start or end
 
 
 def read_fif(path: Path) -> Contents:
     """Read a Raw, Epochs or Evokeds, whatever the file's name says."""
     check_fif(path)
     contents = read_with_mne(path, lambda: Contents(_read(path)))
-    for part in source_files(contents.inst):  # a long recording is split
-        check_fif(part)
+    inst = contents.inst
+    if isinstance(inst, mne.io.BaseRaw):
+        for part in source_files(inst):  # a long recording is split
+            check_fif(part)
+        return contents
+    for item in inst if isinstance(inst, list) else [inst]:
+        is_average = isinstance(item, mne.Evoked)
+        data = item.data if is_average else item.get_data(copy=False)
+        if _has_zeroed_block(data, np.isin(item.get_channel_types(), DATA_TYPES)):
+            raise ValueError(
+                f"{path} is damaged: a block of its samples holds only zeros. Copy it "
+                "again."
+            )
+        item.apply_proj(verbose="error")  # only now, as it would hide the zeros
     return contents
 
 
 def _read(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs | list[mne.Evoked]:
     kind = mne.what(path)
     if kind == "evoked":
-        return mne.read_evokeds(path)
+        return mne.read_evokeds(path, proj=False)
     if kind == "epochs":
-        return mne.read_epochs(path)
+        return mne.read_epochs(path, proj=False)
     if kind not in ("raw", "unknown"):
         raise NotImplementedError(f"MNE's {kind!r}, which is no recording")
     return mne.io.read_raw(path)
@@ -69,6 +83,31 @@ def _find_zeros(path: Path) -> int | None:
             place = following or place + _TAG.size + size
             file.seek(place)
     return None
+
+
+def _has_zeroed_block(data: Array, is_signal: Array) -> bool:
+    """Find zeros that cut into one channel of one trial; (..., channels, times).
+
+    A recorder's silence starts in all channels at once, and a wave without noise
+    leaves zero gradually.
+    """
+    n_times, flat = data.shape[-1], data.ravel()
+    runs = runs_of(flat == 0)
+    for run in runs[np.diff(runs)[:, 0] >= _SECTOR // 8]:
+        for edge, outwards in zip(run.tolist(), (-1, 1), strict=True):
+            row, time = divmod(edge, n_times)
+            trial, channel = divmod(row, is_signal.size)
+            if not (_EDGE <= time <= n_times - _EDGE and is_signal[channel]):
+                continue
+            signals = data.reshape(-1, is_signal.size, n_times)[trial, is_signal]
+            pair = signals[:, time - 1 : time + 1] != 0
+            is_shared = (pair[:, 0] != pair[:, 1]).sum() > max(1, len(pair) / 2)
+            beside = np.abs(flat[edge - _EDGE : edge + _EDGE][::outwards][_EDGE:])
+            rises = np.diff(beside)
+            is_gradual = rises.min() >= 0 and beside[0] <= 1.01 * rises[0]
+            if rises.any() and not (is_shared or is_gradual):
+                return True
+    return False
 
 
 def _is_torn(file: BinaryIO, size: int, width: int, n_channels: int) -> bool:

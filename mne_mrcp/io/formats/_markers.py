@@ -6,18 +6,23 @@ from enum import Enum, auto
 from functools import lru_cache
 
 import mne
+import numpy as np
 
-from mne_mrcp._utils import logger
+from mne_mrcp._utils import Array, logger
 from mne_mrcp.io.formats._mne import Contents
 
 #: An event in a file of trials: its sample, counted through all trials, and its name.
 Event = tuple[float, str]
+#: What a file itself marks as rejected.
+REJECTED = "BAD_marked"
 
 # MNE writes "type/description" for a BrainVision marker, and exports any annotation
 # to BrainVision as a "Comment". mne-bids writes "trial_type/value".
 _JOIN = re.compile(
     r"(.*/)?\s*(boundary|new segment|dc correction|buffer overflow)\s*(/.*)?"
-    r"|(comment/)?\s*-99(\.0*)?\s*",
+    r"|(comment/)?\s*-99(\.0*)?\s*"  # ERPLAB
+    r"|32766|epoc"  # a new segment in GDF (0x7FFE), and in EGI's simple binary
+    r"|impedance|amplifier (dis|re)connected",  # ANT Neuro
     re.I,
 )
 _SPAN = re.compile(r"bad|edge|comment/(bad|edge)[_ ]", re.I)
@@ -63,14 +68,20 @@ def label_trials(epochs: mne.BaseEpochs, events: Sequence[Event]) -> Contents:
     codes = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
     epochs.events[:, 2] = [codes[name] for name in names]
     broken = [any(is_break(name) for _, name in found) for found in inside]
-    if all(broken):
-        raise ValueError("Every trial in the file is marked as bad, or holds a break.")
     epochs.event_id = {
         n: codes[n] for n, bad in zip(names, broken, strict=True) if not bad
     }
-    if any(broken):
-        logger.info("Dropped %d trial(s) that the file marks as bad.", sum(broken))
-        epochs.drop(broken, reason="BAD_marked")
+    drop_marked(epochs, np.array(broken))
     contents = ["/".join(name for _, name in found) for found in inside]
     kept = [text for text, bad in zip(contents, broken, strict=True) if not bad]
     return Contents(epochs, kept)
+
+
+def drop_marked(epochs: mne.BaseEpochs, marked: Array) -> mne.BaseEpochs:
+    """Drop, in place, the trials that the file marks as bad."""
+    if marked.all():
+        raise ValueError("Every trial in the file is marked as bad, or holds a break.")
+    if marked.any():
+        logger.info("Dropped %d trial(s) that the file marks as bad.", marked.sum())
+        epochs.drop(marked, reason=REJECTED)
+    return epochs

@@ -24,8 +24,6 @@ from mne_mrcp.io.formats._fif import check_fif, read_fif
 from mne_mrcp.io.formats._header import Header
 from mne_mrcp.io.formats._mne import Contents, read_with_mne
 from mne_mrcp.io.formats._xdf import read_xdf
-from mne_mrcp.io.tables._signals import read_signals
-from mne_mrcp.io.tables._text import is_table
 
 _AS_TEXT = "Export it from that program as text or EDF"
 #: What each file is that we do not read, and what to give instead.
@@ -85,8 +83,6 @@ def read_file(path: Path) -> Contents:
         with path.open("rb") as file:
             start = file.read(200)
     _refuse_unsupported(path, start)
-    if is_table(path) and b"BOXY.EXE" not in start:  # the one text format of MNE's
-        return Contents(read_signals(path))
     for suffixes, read in _READERS.items():
         if path.name.lower().endswith(suffixes):
             with mne.use_log_level("warning"):

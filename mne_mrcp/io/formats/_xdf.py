@@ -15,11 +15,13 @@ from mne_mrcp._utils import Array, listing, logger, require, type_by_name, warn
 from mne_mrcp.io._timestamps import GAP, MAX_STRETCH, Clock, fit_clock, on_grid
 from mne_mrcp.io.formats._header import volts_per
 from mne_mrcp.io.formats._mne import Contents
+from mne_mrcp.io.tables._cells import MISSING, is_number, to_float
 
 _TYPES = {"eeg": "eeg", "exg": "eeg", "emg": "emg", "eog": "eog", "ecg": "ecg"}
 _TYPES |= dict.fromkeys(("markers", "marker", "trigger", "trg", "trig", "stim"), "stim")
 _MIN_EMG_RATE = 250.0  # Hz; slower EEG is interpolated, so that EMG onsets stay sharp
 _MAX_PADDING = 1.0  # s by which streams start and stop apart, which is padded
+_MAX_MARKER_RATE = 10.0  # Hz, on average; no sampled trigger line is as slow
 _RATE_TOLERANCE = 0.01  # of the stated rate; crystals are within 0.0002
 
 
@@ -37,8 +39,12 @@ class _Stream:
     def is_markers(self) -> bool:
         if isinstance(self.values, list):
             return True
+        is_stim = _TYPES.get(self.kind) == "stim"
         codes = self.values.shape[1] == 1 and (self.values % 1 == 0).all()
-        return not self.sfreq and (_TYPES.get(self.kind) == "stim" or bool(codes))
+        # Many state a nominal rate, but send only when something happens.
+        limit = _MAX_MARKER_RATE if is_stim else min(_MAX_MARKER_RATE, self.sfreq / 2)
+        is_sparse = self.stamps.size - 1 <= limit * np.ptp(self.stamps)
+        return bool((is_stim or codes) and (is_sparse or not self.sfreq))
 
 
 def read_xdf(path: Path) -> Contents:
@@ -122,15 +128,24 @@ def _load(path: Path) -> list[_Stream]:
     for stream in (s for s in loaded if len(s["time_stamps"])):
         info = stream["info"]
         count = int(_first(info, "channel_count"))
-        listed = (_first(_first(info, "desc"), "channels") or {}).get("channel", [])
+        desc, values = _first(info, "desc"), stream["time_series"]
+        listed = (_first(desc, "channels") or {}).get("channel", [])
+        channels: list[dict[str, Any]] = [*listed, *[{}] * count][:count]
+        lag = _number(_first(desc, "synchronization"), "offset_mean", path) or 0.0
+        factors = [_number(c, "scaling_factor", path) or 1.0 for c in channels]
+        if set(factors) != {1.0} and not isinstance(values, list):
+            kinds = [(_first(c, "type") or "").lower() for c in channels]
+            values = values * np.where(
+                [_TYPES.get(k) == "stim" for k in kinds], 1, factors
+            )
         streams.append(
             _Stream(
                 _first(info, "name") or "stream",
                 (_first(info, "type") or "").lower(),
                 float(_first(info, "nominal_srate") or 0),
-                np.asarray(stream["time_stamps"], float),
-                stream["time_series"],
-                [*listed, *[{}] * count][:count],
+                np.asarray(stream["time_stamps"], float) - lag,
+                values,
+                channels,
             )
         )
     return streams
@@ -139,6 +154,15 @@ def _load(path: Path) -> list[_Stream]:
 def _first(node: Any, key: str) -> Any:
     """Give an element of the XML, of which pyxdf makes a list."""
     return (node.get(key) or [None])[0] if isinstance(node, dict) else None
+
+
+def _number(node: object, key: str, path: Path) -> float | None:
+    text = (_first(node, key) or "").strip()
+    if text.lower() in MISSING:
+        return None
+    if not is_number(text):
+        raise ValueError(f"{path} states a {key} of {text!r}, which is no number.")
+    return to_float(text)
 
 
 def _main_stream(signals: list[_Stream], path: Path) -> _Stream:

@@ -67,6 +67,8 @@ class Layout:
     vendor: str | None = None
     #: Whether a header between spaces has more words than there are columns.
     header_ignored: bool = False
+    #: The places of the columns that list the codes and the times of events.
+    event_columns: tuple[int, ...] = ()
 
     @property
     def time_columns(self) -> list[Column]:
@@ -95,7 +97,7 @@ def read_layout(path: Path) -> Layout:
     decimal = "," if commas else "."
     layout = Layout(path, delimiter, decimal, lines[:start], rows[:start], body, sheet)
     layout.columns = [Column(index, "") for index in numeric]
-    if not any(read(layout) for read in (_opensignals, _labchart, _biopac)):
+    if not any(read(layout) for read in (_opensignals, _labchart, _biopac, _openvibe)):
         _read_header_rows(layout)
         _openbci(layout)
     for column in layout.columns:
@@ -280,6 +282,22 @@ def _biopac(layout: Layout) -> bool:
     ):  # the counts of samples
         layout.title.append(layout.delimiter.join(layout.rows[0]))
         layout.above.append(layout.rows.pop(0))
+    return True
+
+
+def _openvibe(layout: Layout) -> bool:
+    """Read ``Time:512Hz,Epoch``, the channels, and three columns of events."""
+    header = next((row for row in reversed(layout.above) if any(row)), [""])
+    rate = re.fullmatch(rf"Time:{_N}Hz", header[0])
+    if not rate or "Event Id" not in header:
+        return False
+    layout.sfreq, layout.vendor = to_float(rate[1]), "OpenViBE"
+    end = header.index("Event Id")
+    layout.event_columns = end, end + 1
+    layout.columns = [Column(0, "time", "s", "time")]
+    for index, name in enumerate(header[2:end], 2):
+        role = "eeg" if re.fullmatch(r"Channel \d+", name) else "signal"
+        layout.columns.append(Column(index, name, role=role))
     return True
 
 

@@ -42,9 +42,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LONGEST_AVERAGE = 20.0  # s, for a table whose times start at 0 or later
+_LONGEST_EPOCH = 60.0  # s, for one whose times start before 0
 MAX_SIGNAL_BYTES = 8_000_000_000
 _CHUNK_ROWS = 200_000  # rows
 _MAX_JITTER = 1.0  # s by which a time stamp may stray from an even rate
+_MAX_PACKET_DELAY = 0.1  # s by which a wireless link may fall behind with no loss
 
 
 def read_signals(
@@ -57,9 +59,9 @@ def read_signals(
     """Read a table of signals, as EMG and force systems export them.
 
     It takes a plain table with a row for each sample, and the text exports of Delsys,
-    Noraxon, OpenSignals, LabChart, Biopac and OpenBCI. The first row is time 0.
-    Slower channels are interpolated to the rate of the fastest. Where the time column
-    skips more than 20 ms, the span is annotated ``BAD_gap``.
+    Noraxon, OpenSignals, LabChart, Biopac, OpenBCI and OpenViBE. The first row is time
+    0. Slower channels are interpolated to the rate of the fastest. Where the time
+    column skips more than 20 ms, the span is annotated ``BAD_gap``.
 
     Parameters
     ----------
@@ -131,7 +133,19 @@ def read_signals(
     _mark_breaks(
         raw, layout, clocks, fastest.times[joins[joins < fastest.times.size]], origin
     )
+    if layout.event_columns:
+        _annotate(raw, layout, origin)
     return raw
+
+
+def _annotate(raw: mne.io.BaseRaw, layout: Layout, origin: float) -> None:
+    """Add OpenViBE's stimulations. A row has several, with colons between them."""
+    codes, times = layout.event_columns
+    for frame in _chunks(layout, [codes, times]):
+        for row in frame[[codes, times]].dropna().astype(str).itertuples(index=False):
+            for code, time in zip(*(cell.split(":") for cell in row), strict=True):
+                if 0 <= (onset := to_float(time) - origin) <= raw.times[-1]:
+                    raw.annotations.append(onset, 0, code.removesuffix(".0"))
 
 
 def is_continuous(path: Path, time_unit: str | None) -> tuple[bool, bool]:
@@ -140,9 +154,9 @@ def is_continuous(path: Path, time_unit: str | None) -> tuple[bool, bool]:
         layout = read_layout(path)
     except (ValueError, OSError):
         return False, False  # read_average names the fault
-    if layout.vendor or not layout.time_columns:
-        return bool(layout.vendor or layout.sfreq), False
-    time = layout.time_columns[0]
+    if layout.vendor or (layout.sfreq and not layout.time_columns):
+        return True, False
+    time = (layout.time_columns or layout.columns)[0]  # whatever it is called
     cells = [row[time.index] for row in layout.rows if row[time.index :]]
     if cells and CLOCK_TIME.fullmatch(cells[0]):
         return True, False
@@ -150,7 +164,7 @@ def is_continuous(path: Path, time_unit: str | None) -> tuple[bool, bool]:
         times = np.array([to_float(cell) for cell in cells])
     except ValueError:
         return False, False
-    if times.size < 100 or times[0] < 0 or not (step := typical_step(times)) > 0:
+    if times.size < 100 or not (step := typical_step(times)) > 0:
         return False, False
     row_bytes = np.mean([len(",".join(row)) + 1 for row in layout.rows])
     span = step * path.stat().st_size / row_bytes
@@ -161,6 +175,8 @@ def is_continuous(path: Path, time_unit: str | None) -> tuple[bool, bool]:
         needs_unit = False
     except OptionError:
         scale, needs_unit = TIME_UNITS.get(time_unit or "", 1e-3), True
+    if times[0] < 0:  # an average, unless nearly all of it follows time 0
+        return bool(span * scale > _LONGEST_EPOCH and span > -10 * times[0]), needs_unit
     return bool(span * scale > _LONGEST_AVERAGE), needs_unit
 
 
@@ -328,25 +344,40 @@ def _clock_from_rate(
     if column.sfreq:  # slower channels end early
         size = int(np.flatnonzero(~np.isnan(values[column.index])).max(initial=0)) + 1
     steps = np.ones(size - 1)
-    first = layout.columns[0]
+    first, cycle = layout.columns[0], 1.0
     if first.role == "counter" and layout.vendor in ("OpenBCI", "OpenSignals"):
-        counter = values[first.index]
+        counter = _count_samples(values[first.index])
         jumps = np.diff(counter)
         usual = np.median(jumps)
         if usual > 0 and np.mean(jumps == usual) > 0.8:
-            cycle = np.ptp(counter) + usual
-            steps = np.maximum(np.round(jumps % cycle / usual), 1)
-            for time in layout.time_columns[:1]:
-                # The counter cannot show whole cycles that were lost.
-                stamps = values[time.index]
-                if (step := typical_step(stamps)) > 0:
-                    seconds = stamps / (1e3 if step * rate > 30 else 1)
-                    late = fit_clock(seconds - np.r_[0, np.cumsum(steps - 1)] / rate)
-                    missed = np.diff(late.times)[late.resumed - 1] * rate
-                    turns = np.round(missed * usual / cycle)
-                    steps[late.resumed - 1] += turns * cycle / usual
+            cycle = np.ptp(counter) / usual + 1
+            steps = np.maximum(np.round(jumps / usual % cycle), 1)
+    for time in layout.time_columns[:1]:
+        # The counter cannot show whole cycles that were lost.
+        stamps = values[time.index]
+        if (step := typical_step(stamps)) > 0:
+            seconds = stamps / (1e3 if step * rate > 30 else 1)
+            late = fit_clock(seconds - np.r_[0, np.cumsum(steps - 1)] / rate)
+            missed = np.diff(late.times)[late.resumed - 1] * rate - 1
+            missed[missed < _MAX_PACKET_DELAY * rate] = 0
+            steps[late.resumed - 1] += np.round(missed / cycle) * cycle
     times = np.r_[0, np.cumsum(steps)] / rate
     return Clock(times, 1 / rate, np.flatnonzero(steps > 1) + 1)
+
+
+def _count_samples(counter: Array) -> Array:
+    """Turn a count of packets, as a Ganglion's 0, 1, 1, 2, 2, into one of samples."""
+    starts = np.flatnonzero(np.diff(counter, prepend=np.nan))
+    lengths = np.diff(starts, append=counter.size)
+    numbers, packet = np.unique(counter[starts], return_inverse=True)
+    if np.median(lengths) < 2 or numbers.size < 2:
+        return counter
+    sizes = np.ceil([np.median(lengths[packet == i]) for i in range(numbers.size)])
+    firsts = (np.cumsum(sizes) - sizes)[packet]
+    within = np.arange(counter.size) - np.repeat(starts, lengths)
+    return np.asarray(
+        np.repeat(firsts, lengths) + within % np.repeat(sizes[packet], lengths)
+    )
 
 
 def _clock_from_stamps(

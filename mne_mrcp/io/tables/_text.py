@@ -25,6 +25,9 @@ _MAX_UNPACKED = 500_000_000  # bytes of XML in a workbook
 
 def is_table(path: Path) -> bool:
     """Tell by its name a text table or a spreadsheet from a recorder's own file."""
+    if path.suffix.lower() == ".txt" and path.is_file():
+        with path.open("rb") as file:
+            return b"BOXY.EXE" not in file.read(200)  # the one text format of MNE's
     return path.suffix.lower() in _SUFFIXES
 
 

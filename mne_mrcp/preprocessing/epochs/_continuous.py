@@ -45,7 +45,9 @@ class Run:
     @property
     def cuts(self) -> Gaps:
         """The spans that no filter or epoch may cross."""
-        return breaks(self.channels.mix.inst) + self.gaps
+        mix, judges = self.channels.mix, self.channels.good(self.channels.judges)
+        sources = np.flatnonzero(mix.weights[mix.rows(judges)].any(axis=0))
+        return breaks(mix.inst, [mix.inst.ch_names[i] for i in sources]) + self.gaps
 
 
 def epoch_windows(run: Run, epoching: Epoching) -> Array:

@@ -135,7 +135,7 @@ def read_signals(
         inner = data.copy()
         inner[:, :first] = inner[:, last:] = 0
         gaps += nan_gaps(inner, names, sfreq)
-    spans = spans_between(breaks(raw) + gaps, raw.n_times)
+    spans = spans_between(breaks(raw, names) + gaps, raw.n_times)
     spans = [(start, stop) for start, stop in spans if stop - start >= sfreq / 2]
     if not spans:
         raise ValueError(

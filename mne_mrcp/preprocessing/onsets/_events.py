@@ -183,7 +183,7 @@ def named_times(raw: mne.io.BaseRaw, name: str) -> Array:
     chosen = annotations_named(raw, name)
     if not chosen.any() and (line := line_samples(raw, name)) is not None:
         return np.asarray(line / raw.info["sfreq"])
-    if chosen.any() or not name.isdecimal():
+    if chosen.any() or not name.removeprefix("-").isdecimal():
         return without_bounces(
             raw, raw.annotations.onset[chosen] - raw.first_time, name
         )

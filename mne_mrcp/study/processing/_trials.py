@@ -46,7 +46,7 @@ _BASELINE_END, _MIN_BASELINE = -2.5, 0.2  # s, as prepare_trials has for a Raw
 
 
 def open_run(
-    run: RunFile, center: str
+    run: RunFile, center: str, chosen: Trials
 ) -> tuple[mne.io.BaseRaw | mne.BaseEpochs, RunFacts]:
     """Give the Raw or Epochs, and the filters and reference that are on record."""
     if run.path is None:
@@ -54,7 +54,7 @@ def open_run(
             "The data file is missing. Add it, or remove its entry."
         )
     # Nobody reads a study's warnings as closely as those of one file.
-    raw = read_intact(run.path)
+    raw = read_intact(run.path, time_unit=chosen.time_unit, unit=chosen.unit)
     if isinstance(raw, mne.Evoked):
         raise ValueError(
             f"{run.path} holds an average. Give the raw recording, or its epochs."

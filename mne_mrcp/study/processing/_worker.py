@@ -126,7 +126,7 @@ def _trials(
     if profile.problem:
         raise ValueError(profile.problem)
     try:
-        raw, setup = open_run(run, profile.center)
+        raw, setup = open_run(run, profile.center, settings.trials)
     except Exception:
         facts["unread"] = True
         raise
