@@ -7,6 +7,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from types import ModuleType
 from typing import Any
 
@@ -14,6 +15,7 @@ import mne
 
 from mne_mrcp._utils import spell
 from mne_mrcp._version import __version__
+from mne_mrcp.io._internal import recorded_inputs
 
 VERBS = {
     "demo": "label a simulated recording, or run a simulated study",
@@ -27,6 +29,8 @@ VERBS = {
     "benchmark": "compare our decoders and their peers on a MOABB data set",
 }
 _DETECTION_VERBS = ("train", "detect", "live")  # whose modules are in a folder
+# These read their own output and replace it. No other verb may replace what it read.
+_UPDATING_VERBS = ("demo", "study", "review")
 _SHARED_SPELLING = {"overwrite=True": "--overwrite", "trial_type": "--events"}
 
 
@@ -81,7 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), mne.use_log_level(level):
             warnings.simplefilter("default", RuntimeWarning)
             warnings.showwarning = show_warning
-            return int(args.run(args))
+            with nullcontext() if args.verb in _UPDATING_VERBS else recorded_inputs():
+                return int(args.run(args))
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         text = spell(error, args.spelling) or type(error).__name__
         print(f"Error: {text}", file=sys.stderr)

@@ -76,8 +76,7 @@ def _review_study(folder: Path, args: argparse.Namespace) -> int:
         return 0
     open_window(pages, show=True)
     print("Updating the tables and the report.", flush=True)
-    study = read_study(folder)
-    update_results(study)
+    study = update_results(folder)
     if args.blind:
         print(f"The results are not shown, to keep you blind. They are in {folder}.")
     else:

@@ -112,7 +112,8 @@ def summarize(study: "Study", out: Path) -> int:
     print(study.summary)
     table = "effects.tsv" if (out / "effects.tsv").is_file() else "features.tsv"
     print(f"Tables: {out / table} and others\nReport: {out / 'report.html'}")
-    for kind, messages in (("Warning", study.warnings), ("Failed", study.errors)):
+    failures = study._analysis.causes
+    for kind, messages in (("Warning", study.warnings), ("Failed", failures)):
         for message in messages[:_MAX_LINES]:
             print(f"{kind}: {message}", file=sys.stderr)
         if len(messages) > _MAX_LINES:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TextIO, TypeVar
 
 from mne_mrcp._utils import check_type
+from mne_mrcp.io._inputs import note_input
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
@@ -26,14 +27,11 @@ def as_path(fname: PathLike) -> Path:
 
 
 def input_path(fname: PathLike) -> Path:
-    """Give the path of an input, which must exist.
-
-    Every file that this subpackage reads passes through here, but for those that MNE
-    and mne-bids find by themselves, such as EEGLAB's ``.fdt`` file.
-    """
+    """Give the path of an input, which must exist. It goes on record as one."""
     path = as_path(fname)
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
+    note_input(path)
     return path
 
 

@@ -5,6 +5,9 @@ from ._files import as_path as as_path
 from ._files import check_readable as check_readable
 from ._files import decode_text as decode_text
 from ._filters import channel_band as channel_band
+from ._inputs import note_input as note_input
+from ._inputs import recorded_inputs as recorded_inputs
+from ._inputs import refuse_inputs as refuse_inputs
 from ._recording import read_any as read_any
 from ._recording import read_intact as read_intact
 from ._recording import read_raw as read_raw
@@ -34,3 +37,4 @@ from .tables._table import Table as Table
 from .tables._table import choose_unit as choose_unit
 from .tables._table import read_table as read_table
 from .tables._table import write_table as write_table
+from .tables._text import is_table as is_table

@@ -13,6 +13,7 @@ from typing import Any
 
 from mne_mrcp._utils import Message, OptionError, option
 from mne_mrcp.io._files import PathLike, as_path, check_readable
+from mne_mrcp.io._inputs import refuse_inputs
 
 
 def check_writable(fname: PathLike, *, overwrite: bool) -> Path:
@@ -20,6 +21,7 @@ def check_writable(fname: PathLike, *, overwrite: bool) -> Path:
     path = as_path(fname)
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    refuse_inputs([path])
     if path.exists() and not overwrite:
         raise FileExistsError(
             Message(

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -15,7 +16,7 @@ from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._reviewers import MAIN, reviewer_path
 from mne_mrcp.study.analyses._within import feature_comparisons
 from mne_mrcp.study.design._laterality import LABELLED
-from mne_mrcp.study.output._derivative import remove_unused_tables, write_tables
+from mne_mrcp.study.output._derivative import locked, remove_unused_tables, write_tables
 from mne_mrcp.study.output._figures import (
     averages_figure,
     bland_altman_figure,
@@ -72,6 +73,7 @@ class Study:
     runs = _table(
         "runs", "Each file: what was done to it, or why it could not be used."
     )
+    inputs = _table("inputs", "Each file that was read, with its checksum.")
     flow = _table("flow", "Participants and trials, from recorded to analysed.")
     effects = _table(
         "effects", "Each group minus the control, for each outcome and session."
@@ -376,11 +378,14 @@ def review_pages(
     return [page for *_, page in sorted(ranked, key=lambda entry: entry[:2])]
 
 
-def update_results(study: Study) -> None:
+def update_results(folder: Path) -> Study:
     """Write the tables and the report again, as after a review."""
-    analysis = study._analysis
-    analysis.progress = True
-    with all_or_none():
-        write_tables(analysis)
-        write_report(analysis, {})
-    remove_unused_tables(analysis)
+    with locked(folder):
+        study = read_study(folder)
+        analysis = study._analysis
+        analysis.progress = True
+        with all_or_none():
+            write_tables(analysis)
+            write_report(analysis, {})
+        remove_unused_tables(analysis)
+    return study

@@ -1,6 +1,5 @@
 """``run_study``: from a study's files to its output folder."""
 
-import os
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,9 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from mne_mrcp._utils import Message, check_integer, check_type, logger, option, warn
-from mne_mrcp.io._internal import PathLike, all_or_none, as_path
+from mne_mrcp.io._internal import (
+    PathLike,
+    all_or_none,
+    as_path,
+    recorded_inputs,
+    refuse_inputs,
+)
 from mne_mrcp.study._result import Study
-from mne_mrcp.study.analyses._analysis import Analysis
+from mne_mrcp.study.analyses._analysis import Analysis, inputs_of
 from mne_mrcp.study.analyses._inclusion import Recording, assess
 from mne_mrcp.study.analyses._measurements import split_half
 from mne_mrcp.study.design._plan import make_plan
@@ -21,6 +26,7 @@ from mne_mrcp.study.output._derivative import (
     CACHE,
     NAMES,
     is_raw_bids,
+    locked,
     remove_leftovers,
     remove_unused_tables,
     write_fit,
@@ -38,9 +44,9 @@ from mne_mrcp.study.output._index import (
 )
 from mne_mrcp.study.output._report import write_report
 from mne_mrcp.study.output._rerun import (
+    check_no_loss,
     output_checksum,
     output_key,
-    protect_earlier_results,
     review_checksum,
 )
 from mne_mrcp.study.output._text import Summary
@@ -66,7 +72,7 @@ def run_study(
     A file that cannot be used becomes a row with the reason, and the rest go on. A
     warning counts the failed and the flagged fits. Run again into the same folder,
     the study redoes only what its files or settings changed, and keeps manual labels.
-    If files that it used before are gone, it stops and changes nothing.
+    If a file that it used before is gone or now fails, it stops and changes nothing.
 
     Parameters
     ----------
@@ -89,8 +95,8 @@ def run_study(
         Whether to show a progress bar.
     overwrite : bool
         Whether to replace the results of another study in ``out``, or other files of
-        the same names, and to go on without files that are gone. With no ``settings``,
-        it returns to the defaults. Otherwise a re-run does not need it.
+        the same names, and to go on without files that are gone or now fail. With no
+        ``settings``, it returns to the defaults. It never replaces an input.
 
     Returns
     -------
@@ -128,7 +134,6 @@ def execute(
     overwrite: bool,
 ) -> tuple[Study, int, int]:
     """Run a study without warning. Also count the reused fits, and the recordings."""
-    started = time.time()
     if n_jobs is not None and check_integer("n_jobs", n_jobs) == 0:
         raise ValueError("n_jobs must not be 0. Give 1 or more, or -1 for all cores.")
     if scheduler is not None:
@@ -139,29 +144,57 @@ def execute(
     if given is None and not overwrite and (folder / INDEX).exists():
         given = read_index(folder)["settings"]
     settings = load_settings(given)
-    entries, notes = find_files(origin)
+    base = origin if origin.is_dir() else origin.parent
+    with recorded_inputs() as listed:
+        entries, notes = find_files(origin)
     design = arrange_recordings(entries, settings)
     profiles, remarks = describe_recordings(design, settings)
     make_plan(profiles, settings)  # to fail now, and not after the files are read
     index: dict[str, Any] = {
-        "source": _relative(origin, folder),
+        "source": _cache.relative_name(origin.resolve(), folder.resolve()),
         "settings": as_sections(settings),
         "versions": _cache.versions(),
         "notes": notes + naming_warnings(design, settings) + remarks,
+        "inputs": _cache.checksums(listed.paths, base),
     }
-    old = _check_folder(folder, origin, index, overwrite)
-    cache = folder / CACHE
-    cache.mkdir(parents=True, exist_ok=True)
-    base = origin if origin.is_dir() else origin.parent
-    job = Job(settings, cache, base, index["versions"])
-    done = process_all(design, profiles, job, n_jobs, scheduler, progress)
-    results = dict(zip(design, done, strict=True))
-    present = {key[:2] for key, _ in entries} if origin.is_dir() else None
-    protect_earlier_results(
-        folder, old, results, profiles, settings, present=present, overwrite=overwrite
-    )
+    outputs = [folder / name for name in NAMES]
+    named = [file for runs in design.values() for run in runs for file in run.files]
+    refuse_inputs(outputs, [*listed.paths, *named])
+    _check_folder(folder, index, overwrite)  # before the lock is made in it
+    with locked(folder):
+        old, cache = _check_folder(folder, index, overwrite), folder / CACHE
+        job, cached = (
+            Job(settings, cache, base, index["versions"]),
+            _cache.keys_in(cache),
+        )
+        done = process_all(design, profiles, job, n_jobs, scheduler, progress)
+        results = dict(zip(design, done, strict=True))
+        index["recordings"] = [
+            index_entry(key, result, profiles[key]) for key, result in results.items()
+        ]
+        try:
+            refuse_inputs(outputs, [base / name for name in inputs_of(index)])
+            check_no_loss(old, index, origin, folder, overwrite)
+        except (ValueError, OSError):
+            _cache.prune(cache, cached)
+            raise
+        study = _conclude(folder, old, index, results, settings, progress, overwrite)
+    reused = sum(result.reused for result in results.values())
+    logger.info("Reused %d of %d fits", reused, len(design))
+    return study, reused, len(design)
 
-    index["recordings"] = [index_entry(k, r, profiles[k]) for k, r in results.items()]
+
+def _conclude(
+    folder: Path,
+    old: dict[str, Any],
+    index: dict[str, Any],
+    results: dict[Key, Processed],
+    settings: StudySettings,
+    progress: bool,
+    overwrite: bool,
+) -> Study:
+    """Analyse the results, and write the output unless it is up to date."""
+    started, cache = time.time(), folder / CACHE
     reviews = review_checksum(folder)  # before they are read, as a review may be open
     recordings = _assess_all(results, index["recordings"], folder, settings)
     trials = {key: result.trial_keys for key, result in results.items()}
@@ -172,7 +205,7 @@ def execute(
     )
     study = Study(Analysis(folder, index, recordings, progress=progress))
     earlier = old.get("written") or [e["key"] for e in old.get("recordings") or []]
-    written = sorted({*(Key(*key) for key in earlier), *design})
+    written = sorted({*(Key(*key) for key in earlier), *results})
     current = [item.key.fit_path for item in recordings if item.fit]
     keys = {key for result in results.values() for key in result.keys}
 
@@ -190,9 +223,7 @@ def execute(
     stale = {key.fit_path for key in written} - set(current)
     remove_leftovers(folder, stale, {*keys, stamp_key}, started)
     study._analysis.progress = False
-    reused = sum(result.reused for result in results.values())
-    logger.info("Reused %d of %d fits", reused, len(design))
-    return study, reused, len(design)
+    return study
 
 
 def _assess_all(
@@ -232,23 +263,13 @@ def _write(
     remove_unused_tables(analysis)
 
 
-def _relative(origin: Path, folder: Path) -> str:
-    """Name the source from the output, so that the two can be moved together."""
-    try:
-        return Path(os.path.relpath(origin.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # they are on different drives
-        return origin.resolve().as_posix()
-
-
 def _check_folder(
-    folder: Path, origin: Path, index: dict[str, Any], overwrite: bool
+    folder: Path, index: dict[str, Any], overwrite: bool
 ) -> dict[str, Any]:
     """Refuse to replace what is not this study's. Give the index that it had."""
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give a folder for the output.")
-    if index["source"] in (".", *NAMES):
-        raise ValueError(f"The output would replace {origin}. Choose another folder.")
-    if is_raw_bids(folder):
+    if index["source"] == "." or is_raw_bids(folder):
         raise ValueError(
             f"{folder} is a raw BIDS data set. Choose another folder for the output, "
             f"such as {folder / 'derivatives' / 'mne-mrcp'}."

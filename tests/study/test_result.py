@@ -127,6 +127,8 @@ def test_manual_labels_count_survive_and_go_stale(run, files):
     study = run(files, epochs={"l_freq": 0.1}, input={"exclude": "03"})
     assert study.features["flags"].str.contains("stale_review").all()
     assert "belong to no recording" in study.warnings[0]
+    assert "are stale" in study.warnings[1]
+    assert study.features["used_value"].equals(study.features["value"])
     assert [path.read_bytes() for path in paths] == saved
 
     paths[1].write_text("spoilt")

@@ -105,7 +105,7 @@ def test_a_rerun_redoes_only_what_changed(run, files, monkeypatch, tables):
     assert work(labels={"bp1_bounds": [-2.4, -1]}) == (0, 6)
     assert work(epochs={"l_freq": 0.1}, input={"exclude": "03"}) == (4, 4)
     assert len(list(out.rglob("*_fit.json"))) == 4
-    assert len(list((out / ".cache").iterdir())) == 4 * 3 + 1
+    assert len(list((out / ".cache").glob("*.npz"))) == 4 * 3 + 1
 
 
 def test_stopped_at_any_write_it_ends_with_the_same_tables(

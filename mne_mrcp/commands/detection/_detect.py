@@ -47,15 +47,6 @@ def run(args: argparse.Namespace) -> int:
     overrides = Overrides(**given(args, Overrides))
     outputs = [args.out, *([args.trace] if args.trace else [])]
     paths = [check_writable(file, overwrite=args.overwrite) for file in outputs]
-    inputs = [
-        args.detector,
-        args.recording,
-        *getattr(args, "onsets", []),
-        *getattr(args, "second_file", []),
-    ]
-    for path in paths:
-        if path.resolve() in [file.resolve() for file in inputs]:
-            raise ValueError(f"{path} is also an input. Choose another name.")
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("--out and --trace name the same file.")
     if overrides.arm_window and not options.armed:

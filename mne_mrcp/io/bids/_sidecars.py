@@ -11,7 +11,7 @@ from typing import Any
 import mne
 
 from mne_mrcp._utils import Data, listing, warn
-from mne_mrcp.io._files import cached_per_file
+from mne_mrcp.io._files import cached_per_file, input_path
 from mne_mrcp.io._storage import read_json
 from mne_mrcp.io.formats._header import Band, volts_per
 from mne_mrcp.io.tables._cells import is_number, to_float
@@ -119,9 +119,8 @@ def apply_channels(inst: Data, path: Path) -> None:
 def _apply_positions(raw: mne.io.BaseRaw, path: Path) -> None:
     """Take the electrodes' positions from mne-bids, which knows their frames."""
     folders = list(path.absolute().parents)[:3]
-    if not find_spec("mne_bids") or not any(
-        any(f.glob("*electrodes.tsv")) for f in folders
-    ):
+    files = [input_path(file) for f in folders for file in f.glob("*electrodes.tsv")]
+    if not (files and find_spec("mne_bids")):
         return
     import mne_bids
 

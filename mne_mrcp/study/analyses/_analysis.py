@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from mne_mrcp.study.analyses._between import (
     group_tables,
     mean_table,
 )
+from mne_mrcp.study.analyses._columns import as_table
 from mne_mrcp.study.analyses._confounds import (
     acquisition_differences,
     flow_table,
@@ -40,6 +41,7 @@ from mne_mrcp.study.analyses._within import (
     reliability_table,
 )
 from mne_mrcp.study.design._plan import make_plan
+from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.settings._file import load_settings
 
 
@@ -63,8 +65,12 @@ class Analysis:
         self.versions: dict[str, str] = index["versions"]
         self.positions = {name: np.array(xyz) for name, xyz in index["places"].items()}
         self.reviews, faults = read_reviews(recordings, path)
-        self.errors = (*(text for r in recordings for text in _errors(r)), *faults)
+        failures = [failure for item in recordings for failure in _failures(item)]
+        self.errors = (*map(str, failures), *faults)
+        #: The same, with each cause once however many files share it.
+        self.causes = (*_by_cause(failures), *faults)
         self.split_half, self._notes = index["split_half"], index["notes"]
+        self.inputs = inputs_of(index)
         self._orphans = _orphans(recordings, path)
         self._tables: dict[str, pd.DataFrame] = {}
 
@@ -77,6 +83,7 @@ class Analysis:
             *acquisition_differences(self.recordings),
             *imbalances(self.recordings, self.plan),
             *self._orphans,
+            *_stale_labels(self.recordings),
         )
 
     def __getitem__(self, name: str) -> pd.DataFrame:
@@ -115,6 +122,9 @@ _ANALYSES: dict[str, Callable[[Analysis], pd.DataFrame]] = {
         a.recordings, a.split_half, a.plan.lrp, a.settings
     ),
     "runs": lambda a: run_table(a.recordings),
+    "inputs": lambda a: as_table(
+        "inputs", ({"file": n, "sha256": sha} for n, sha in a.inputs.items() if sha)
+    ),
     "flow": lambda a: flow_table(a.recordings, a.plan),
     "reviewer_agreement": lambda a: reviewer_table(a.recordings, a.reviews),
     "onsets": lambda a: onset_table(a.waves, a.plan, a.settings, a.progress),
@@ -132,15 +142,53 @@ _ANALYSES: dict[str, Callable[[Analysis], pd.DataFrame]] = {
 }
 
 
-def _errors(item: Recording) -> list[str]:
+def inputs_of(index: dict[str, Any]) -> dict[str, str]:
+    """Give the checksum of each file that a study read, by its name from the source."""
+    runs = [run for entry in index.get("recordings") or [] for run in entry["runs"]]
+    own = {name: value for run in runs for name, value in run["inputs"].items()}
+    return dict(sorted((index.get("inputs", {}) | own).items()))
+
+
+class _Failure(NamedTuple):
+    key: Key
+    file: str  # empty for the failure of a recording as a whole
+    error: str
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, map(str, self)))
+
+
+def _failures(item: Recording) -> list[_Failure]:
     found = [
-        f"{item.key}: {run['file'] or 'no file'}: {run['error']}"
+        _Failure(item.key, run["file"] or "no file", run["error"])
         for run in item.runs
         if run["error"]
     ]
     if item.error and len(found) < len(item.runs):
-        found.append(f"{item.key}: {item.error}")
-    return found + [f"{item.key}: {item.kept}"] * bool(item.kept)
+        found.append(_Failure(item.key, "", item.error))
+    return found
+
+
+def _by_cause(failures: Sequence[_Failure]) -> list[str]:
+    """Give the first failure of each cause, and name the recordings that share it."""
+    groups: dict[str, list[_Failure]] = {}
+    for failure in failures:
+        cause = failure.error.replace(failure.file, "")
+        groups.setdefault(cause.replace(Path(failure.file).name, ""), []).append(
+            failure
+        )
+    return [
+        f"{first} Likewise {listing([f.file or f.key for f in rest], 4)}."
+        if rest
+        else str(first)
+        for first, *rest in groups.values()
+    ]
+
+
+def _stale_labels(recordings: Sequence[Recording]) -> list[str]:
+    keys = [item.key for item in recordings if "stale_review" in item.flags]
+    text = f"The manual labels of {listing(keys, 4)} are stale: the waveform changed."
+    return [f"{text} They are kept, but not used. Review them again."] if keys else []
 
 
 def _orphans(recordings: Sequence[Recording], folder: Path) -> list[str]:

@@ -53,7 +53,6 @@ class Recording:
     profile: Profile
     measured: Measured
     measures_included: bool  # whether its measures go into the statistics
-    kept: str  # why it is the result of an earlier run
     is_accepted: bool = False  # whether a reviewer's acceptance overrides its flags
 
     @property
@@ -69,8 +68,7 @@ class Recording:
     @property
     def decided(self) -> bool:
         """Whether a reviewer has accepted or rejected this very waveform."""
-        decision = self.labels.decision if self.labels else "undecided"
-        return decision != "undecided" and "stale_review" not in self.flags
+        return self.labels is not None and self.labels.decision != "undecided"
 
     @property
     def advice(self) -> list[str]:
@@ -120,18 +118,20 @@ def assess(
     """Add the study's flags and the manual review to a fit, and decide on its use."""
     key, runs, error = Key(*entry["key"]), entry["runs"], entry["error"]
     cells = dict(entry["profile"].get("cells", []))
-    profile, kept = Profile(**entry["profile"] | {"cells": cells}), entry["kept"]
+    profile = Profile(**entry["profile"] | {"cells": cells})
     nothing = np.full(len(FEATURES), np.nan)
     if fit is None:
         blank = (None, error, (), None, nothing, nothing, "failed")
-        return Recording(key, runs, *blank, profile, Measured(), False, kept)
+        return Recording(key, runs, *blank, profile, Measured(), False)
     automatic = np.array([getattr(fit, name) for name in FEATURES]) * FACTORS
-    labels, manual = None, nothing
+    labels, manual, has_stale_labels = None, nothing, False
     if (path := labels_path(folder / key.fit_path)).exists():
         try:
             labels = read_manual_labels(path)
             if labels.decision == "undecided" and not is_moved(labels, fit):
                 labels = None
+            elif is_stale(labels, fit):
+                labels, has_stale_labels = None, True
             elif labels.decision != "rejected":
                 manual = manual_features(labels, fit) * FACTORS
         except (ValueError, OSError) as problem:
@@ -143,7 +143,7 @@ def assess(
         "center_interpolated": any(run["center_bad"] for run in usable),
         "few_trials": fit.n_trials < settings.trials.min_trials,
         "run_failed": len(usable) < len(runs),
-        "stale_review": labels is not None and is_stale(labels, fit),
+        "stale_review": has_stale_labels,
     }
     flags = tuple(dict.fromkeys([*fit.flags, *(f for f in holds if holds[f])]))
     exclude_flags = settings.statistics.exclude_flags
@@ -159,14 +159,13 @@ def assess(
         if error or (labels is not None and labels.decision == "rejected"):
             used, only_shape = "excluded", False
         elif labels is not None:
-            is_accepted = labels.decision == "accepted" and not holds["stale_review"]
+            is_accepted = labels.decision == "accepted"
             if is_accepted or not excluding:
                 used = "manual" if is_moved(labels, fit) else "automatic"
     return Recording(
         *(key, runs, fit, error, flags, labels, automatic, manual, used, profile),
         measured=Measured(entry["measures"], entry["maps"], waves),
         measures_included=used != "excluded" or only_shape,
-        kept=kept,
         is_accepted=is_accepted,
     )
 

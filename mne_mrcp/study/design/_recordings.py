@@ -10,7 +10,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from mne_mrcp._utils import listing
-from mne_mrcp.study.settings._models import StudySettings
+from mne_mrcp.study.settings._models import Input, StudySettings
 
 _MAX_RUNS = 100_000
 
@@ -61,6 +61,11 @@ class RunFile:
     second_offset: float | None = None
     #: What the other columns say, by heading.
     cells: dict[str, str] = field(default_factory=dict, compare=False)
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that its row names."""
+        return [file for file in (self.path, self.onsets, self.second_file) if file]
 
 
 Design = dict[Key, list[RunFile]]
@@ -167,6 +172,20 @@ def resolve(names: Sequence[str], found: set[str], key: str, prefix: str) -> lis
             f"{listing(sorted(found, key=natural_key))}. Correct the setting."
         )
     return list(dict.fromkeys(spelling[name] for name in plain))
+
+
+def is_selected(key: Key, chosen: Input) -> bool:
+    """Tell whether ``[input]`` would take a recording, were its files there."""
+
+    def among(name: str, names: Sequence[str], prefix: str) -> bool:
+        return _folded(name, prefix) in {_folded(other, prefix) for other in names}
+
+    task = key.condition.partition("/")[0]
+    return (
+        not among(key.participant, chosen.exclude, "sub-")
+        and (not chosen.sessions or among(key.session, chosen.sessions, "ses-"))
+        and (not chosen.conditions or among(task, chosen.conditions, "task-"))
+    )
 
 
 def arrange_recordings(

@@ -1,8 +1,8 @@
 """Write a study's output folder, which is a BIDS derivative."""
 
 import platform
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,22 @@ def is_raw_bids(folder: Path) -> bool:
     except (ValueError, OSError):
         return False
     return isinstance(content, dict) and content.get("DatasetType") != "derivative"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder. The system frees the lock of a killed one."""
+    from filelock import FileLock, Timeout
+
+    (folder / CACHE).mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / CACHE / "lock").acquire(blocking=False)
+    except Timeout:
+        raise OSError(
+            f"Another run is writing to {folder}. Wait until it ends, and run again."
+        ) from None
+    with lock:
+        yield
 
 
 def write_fit(path: Path, fit: MRCPFit, png: bytes) -> None:

@@ -40,7 +40,6 @@ def index_entry(key: Key, result: Processed, profile: Profile) -> dict[str, Any]
         "maps": measured.maps,
         "waves": [(name, wave.size) for name, wave in measured.waves.items()],
         "trials": result.trial_keys,
-        "kept": result.kept,
     }
 
 
@@ -70,7 +69,6 @@ def read_index(folder: Path) -> dict[str, Any]:
                 "profile": profile,
                 "measures": [],
                 "maps": {},
-                "kept": "",
                 "trials": [],
             }
             for run in recording["runs"]:
@@ -80,6 +78,9 @@ def read_index(folder: Path) -> dict[str, Any]:
             derivation = run.get("derivation", "")
             run.setdefault("denoised", "learned" in derivation)
             run.setdefault("overlap_regressed", "overlap regressed" in derivation)
+            run.setdefault("inputs", {run["file"]: ""} if run["file"] else {})
+        if kept := recording.pop("kept", ""):  # a damaged file's earlier result
+            content["notes"].append(f"{Key(*recording['key'])}: {kept}")
     if version < 3 and "settings" in content:
         content["settings"] = with_published(content["settings"])
     return content

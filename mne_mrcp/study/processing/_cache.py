@@ -3,7 +3,8 @@
 import hashlib
 import io
 import json
-from collections.abc import Collection, Sequence
+import os
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import fields
 from enum import Enum
 from functools import cache
@@ -27,6 +28,10 @@ _PACKAGES = ("mne", "numpy", "scipy", "ruptures", "mne-bids", "pandas", "matplot
 _SOURCE_SUFFIXES = (".py", ".toml", ".html", ".txt")
 
 
+class CacheWriteError(OSError):
+    """The fault of the output's disk, which ends the study, and not of a recording."""
+
+
 def versions(packages: Sequence[str] = _PACKAGES) -> dict[str, str]:
     """Give the installed versions, by default of the packages that make a fit."""
     found = {"mne-mrcp": __version__}
@@ -42,7 +47,7 @@ def versions(packages: Sequence[str] = _PACKAGES) -> dict[str, str]:
 def digest_code() -> str:
     """Hash our own source, which can change while its version number does not."""
     files = sorted(Path(__file__).parents[2].rglob("*"))
-    return digest_files([path for path in files if path.suffix in _SOURCE_SUFFIXES])
+    return digest([path for path in files if path.suffix in _SOURCE_SUFFIXES])
 
 
 def digest(*content: Any) -> str:
@@ -53,7 +58,7 @@ def digest(*content: Any) -> str:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Path):
-        return digest_files([value]) if value.exists() else None
+        return checksum(value) if value.exists() else None
     if isinstance(value, Options):
         return dict(value)
     if isinstance(value, Enum):
@@ -61,20 +66,30 @@ def _plain(value: Any) -> Any:
     return {item.name: getattr(value, item.name) for item in fields(value)}
 
 
-def digest_files(paths: list[Path]) -> str:
-    """Hash the contents of files and folders, whatever their names and dates."""
-    hashes = []
-    for path in paths:
-        for part in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if not part.is_dir():
-                with part.open("rb") as file:
-                    hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
-    return digest(hashes)
+def checksum(path: Path) -> str:
+    """Give the SHA-256 of a file, or of the checksums of the files in a folder."""
+    if path.is_dir():
+        return digest([checksum(part) for part in sorted(path.iterdir())])
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def is_empty(folder: Path) -> bool:
-    """Tell whether a cache has no entry."""
-    return not any(folder.glob(_PATTERN))
+def checksums(paths: Iterable[Path], base: Path) -> dict[str, str]:
+    """Give each file's checksum, by its name from ``base``."""
+    return {relative_name(path, base): checksum(path) for path in paths}
+
+
+def relative_name(path: Path, base: Path) -> str:
+    """Name a path from a folder, so that the two can be moved together."""
+    try:
+        return Path(os.path.relpath(path, base)).as_posix()
+    except ValueError:  # they are on different drives
+        return path.as_posix()
+
+
+def keys_in(folder: Path) -> set[str]:
+    """Give the keys of a cache's entries."""
+    return {path.stem for path in folder.glob(_PATTERN)}
 
 
 def prune(folder: Path, keys: Collection[str]) -> None:
@@ -107,8 +122,11 @@ def store(folder: Path, key: str, entry: Entry) -> None:
     values, arrays = entry
     text = json.dumps(values | {"seal": _seal(key, values, arrays)}).encode()
     content: dict[str, Any] = arrays | {"values": np.frombuffer(text, np.uint8)}
-    with atomic_write(folder / f"{key}.npz", overwrite=True) as partial:
-        np.savez(partial, **content)
+    try:
+        with atomic_write(folder / f"{key}.npz", overwrite=True) as partial:
+            np.savez(partial, **content)
+    except OSError as error:
+        raise CacheWriteError(*error.args) from error
 
 
 def _seal(key: str, values: dict[str, Any], arrays: dict[str, Array]) -> str:

@@ -10,7 +10,6 @@ from mne_mrcp._utils import Message, option, require
 from mne_mrcp.study.design._profiles import Profile
 from mne_mrcp.study.design._recordings import Design, Key, RunFile
 from mne_mrcp.study.processing import _cache
-from mne_mrcp.study.processing._trials import is_unread
 from mne_mrcp.study.processing._worker import Job, Processed, process
 
 _CONNECT, _WAIT_FOR_WORKERS = 10, 300  # s
@@ -53,11 +52,13 @@ def _cached_first(
     tasks: list[_Task], cache: Path, n_jobs: int | None
 ) -> Iterator[Processed]:
     """Work in this process while the cache answers, which is quicker than a pool."""
-    n_done, is_cached = 0, not _cache.is_empty(cache)
+    n_done, is_cached = 0, bool(_cache.keys_in(cache))
     while is_cached and n_done < len(tasks):
         yield (result := process(*tasks[n_done]))
         n_done += 1
-        is_cached = result.reused or all(map(is_unread, result.runs))
+        is_cached = result.reused or not any(
+            "sfreq" in run for run in result.runs
+        )  # unread
     if rest := tasks[n_done:]:
         yield from _in_parallel(rest, n_jobs=n_jobs)
 

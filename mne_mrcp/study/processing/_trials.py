@@ -39,7 +39,8 @@ from mne_mrcp.study.processing._measures import take_electrodes
 from mne_mrcp.study.settings._models import StudySettings, Trials
 
 #: What is known of one file, as ``study.json`` keeps it: how it was recorded, what was
-#: done to it, and its ``file``, ``notes`` and ``error``, which are always there.
+#: done to it, and its ``file``, ``inputs``, ``notes`` and ``error``, which are always
+#: there. ``inputs`` has the checksum of each file that was read for it.
 RunFacts = dict[str, Any]
 
 _BASELINE_END, _MIN_BASELINE = -2.5, 0.2  # s, as prepare_trials has for a Raw
@@ -76,11 +77,6 @@ def open_run(
         "reference": str(sidecar.get("EEGReference", "")).replace("n/a", "")
         or ("re-referenced" if raw.info["custom_ref_applied"] else ""),
     }
-
-
-def is_unread(run: RunFacts) -> bool:
-    """Tell whether a file is absent, or could not be opened."""
-    return bool(run.get("absent") or run.get("unread"))
 
 
 def recipe_for(

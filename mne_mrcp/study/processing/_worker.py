@@ -1,11 +1,10 @@
 """The work on one recording, which may run in any process on any machine."""
 
-import glob
 import hashlib
 import os
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +13,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils import BETWEEN_RUNS, Array, Eyes, provenance_of, spell
+from mne_mrcp._utils import BETWEEN_RUNS, Array, Eyes, spell
+from mne_mrcp.io._internal import is_table, note_input, read_second, recorded_inputs
 from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import Waveform, decode, fit_waveform
 from mne_mrcp.preprocessing._internal import TrialRecipe, second_recordings
@@ -61,7 +61,6 @@ class Processed:
     reused: bool = False
     measured: Measured = field(default_factory=Measured)
     places: dict[str, list[float]] = field(default_factory=dict)  # of the electrodes
-    kept: str = ""  # why this is the result of an earlier run
 
 
 def process(runs: list[RunFile], profile: Profile, job: Job) -> Processed:
@@ -74,7 +73,7 @@ def process(runs: list[RunFile], profile: Profile, job: Job) -> Processed:
     with _ONE_AT_A_TIME, threadpool_limits(1), mne.use_log_level("warning"):
         result, parts = Processed(), []
         for run in runs:
-            facts: RunFacts = {"file": run.name, "error": "", "notes": []}
+            facts: RunFacts = {"file": run.name, "inputs": {}, "error": "", "notes": []}
             result.runs.append(facts)
             with _recorded(facts, job.base):
                 key, arrays = _trials(run, profile, job, facts)
@@ -108,95 +107,95 @@ def _recorded(facts: dict[str, Any], base: Path) -> Iterator[None]:
         warnings.simplefilter("always")
         try:
             yield
+        except _cache.CacheWriteError:
+            raise
         except (ValueError, TypeError, OSError, ImportError) as error:
             facts["error"] = plain(error) or type(error).__name__
-            if isinstance(error, OSError):
-                facts["absent"] = True
         except Exception as error:  # one odd file must not end the study
             facts["error"] = plain(f"{type(error).__name__}: {error}")
     notes = [plain(item.message) for item in caught if item.category is RuntimeWarning]
     facts["notes"] = list(dict.fromkeys([*notes, *facts["notes"]]))
 
 
+@contextmanager
+def _reading(
+    facts: RunFacts, base: Path, known: Collection[str] = ()
+) -> Iterator[None]:
+    """Put the files that are read, but for ``known`` ones, in ``facts["inputs"]``."""
+    with recorded_inputs() as inputs:
+        try:
+            for name in known:  # so that what is found beside them counts
+                note_input(base / name)
+            yield
+        finally:
+            new = [
+                p for p in inputs.paths if _cache.relative_name(p, base) not in known
+            ]
+            facts["inputs"] = _cache.checksums(new, base)
+
+
 def _trials(
     run: RunFile, profile: Profile, job: Job, facts: RunFacts
 ) -> tuple[str, dict[str, Array]]:
-    """Give a run's cache key and trials, and add what is known of it to ``facts``."""
-    settings = job.settings
+    """Give a run's cache key and trials, and add what is known of it to ``facts``.
+
+    The run is opened every time, as only that shows a side file that is new. The key
+    covers the files that this reads, and the entry lists any that were read later.
+    """
     if profile.problem:
         raise ValueError(profile.problem)
-    try:
-        raw, setup = open_run(run, profile.center, settings.trials)
-    except Exception:
-        facts["unread"] = True
-        raise
-    facts |= setup
-    recipe = recipe_for(run, profile, settings, job.base)
-    electrodes = sorted(
-        {n for site in profile.sites(settings) for n in site.electrodes}
-    )
-    if isinstance(raw, mne.BaseEpochs):
-        recipe = for_epochs(recipe, raw.load_data())
-        content = _epochs_as_read(raw)
-    else:
-        content = _raw_as_read(run, raw, recipe)
-    key = _cache.digest(
-        job.versions,
-        _cache.digest_code(),
-        [content, _channels_as_read(raw), setup],
-        recipe,
-        electrodes,
-    )
+    with _reading(facts, job.base):
+        for file in run.files:
+            note_input(file)
+        inst, setup = open_run(run, profile.center, job.settings.trials)
+        facts |= setup
+        recipe = recipe_for(run, profile, job.settings, job.base)
+        if isinstance(inst, mne.BaseEpochs):
+            recipe = for_epochs(recipe, inst.load_data())
+        else:
+            _open_companions(inst, recipe)
+    sites = profile.sites(job.settings)
+    electrodes = sorted({name for site in sites for name in site.electrodes})
+    opened = facts["inputs"]
+    content = [(Path(name).suffix, checksum) for name, checksum in opened.items()]
+    key = _cache.digest(job.versions, _cache.digest_code(), content, recipe, electrodes)
     entry = _cache.load(job.cache, key)
-    if entry is None:
+    if entry is None or not _is_current(entry[0]["inputs"], job.base):
         done: dict[str, Any] = {"notes": [], "error": ""}
-        with _recorded(done, job.base):
-            arrays = cut_trials(raw, recipe, electrodes, done)
-        if done["error"]:
-            facts |= done
-            raise ValueError(done["error"])
-        done["trials_sha"] = hashlib.sha256(arrays["trials"].tobytes()).hexdigest()[:16]
-        entry = done, arrays
-        _cache.store(job.cache, key, entry)
-    facts |= entry[0]
+        with _recorded(done, job.base), _reading(done, job.base, opened):
+            arrays = cut_trials(inst, recipe, electrodes, done)
+        if not done["error"]:
+            sha = hashlib.sha256(arrays["trials"].tobytes())
+            done["trials_sha"] = sha.hexdigest()[:16]
+            _cache.store(job.cache, key, (done, arrays))
+        entry = done, {} if done["error"] else arrays
+    facts |= entry[0] | {"inputs": opened | entry[0]["inputs"]}
+    if facts["error"]:
+        raise ValueError(facts["error"])
     return key, entry[1]
 
 
-def _raw_as_read(run: RunFile, raw: mne.io.BaseRaw, recipe: TrialRecipe) -> list[Any]:
-    """Give a hash of the files, and the markers, wherever those came from."""
-    ((second, offset),) = second_recordings([raw], recipe)
-    named = [run.path, *raw.filenames]
-    if second is not None:  # with the data and markers that a header may have beside it
-        named += [second, *second.parent.glob(f"{glob.escape(second.stem)}.*")]
-    files = dict.fromkeys(Path(name).resolve() for name in named if name)
-    marks = raw.annotations
-    return [
-        _cache.digest_files([path for path in files if path.exists()]),
-        offset,
-        [marks.onset.tolist(), marks.duration.tolist(), marks.description.tolist()],
-    ]
+def _open_companions(raw: mne.io.BaseRaw, recipe: TrialRecipe) -> None:
+    """Put on record a Raw's unread samples, and a second recorder's files."""
+    ((second, _),) = second_recordings([raw], recipe)
+    names = list(raw.filenames)
+    if second is not None:
+        with warnings.catch_warnings(action="ignore"):  # the pipeline gives them
+            names += [second] if is_table(second) else read_second(second).filenames
+    for name in filter(None, names):
+        note_input(Path(name))
 
 
-def _epochs_as_read(epochs: mne.BaseEpochs) -> list[Any]:
-    """Give a hash of the samples, which may lie in several files, and their history."""
-    samples = np.ascontiguousarray(epochs.get_data(copy=False))
-    return [
-        hashlib.sha256(samples.data).hexdigest(),
-        epochs.events.tolist(),
-        str([epochs.event_id, epochs.tmin, epochs.baseline, epochs.drop_log]),
-        str([provenance_of(epochs.info), epochs.info["projs"]]),
-        None if epochs.metadata is None else epochs.metadata.to_csv(),
-    ]
+def _is_current(inputs: dict[str, str], base: Path) -> bool:
+    return all(
+        (base / name).exists() and _cache.checksum(base / name) == checksum
+        for name, checksum in inputs.items()
+    )
 
 
-def _channels_as_read(inst: mne.io.BaseRaw | mne.BaseEpochs) -> list[Any]:
-    """Give what sidecars, wherever they lie, have put into the Info."""
-    return [
-        inst.ch_names,
-        inst.get_channel_types(),
-        list(inst.info["bads"]),
-        [ch["loc"][:3].tolist() for ch in inst.info["chs"]],
-    ]
+def _origin(result: Processed) -> list[object]:
+    """Give all that a recording's trials follow from."""
+    return [result.trial_keys, [sorted(run["inputs"].values()) for run in result.runs]]
 
 
 def _measure(
@@ -208,7 +207,7 @@ def _measure(
     result: Processed,
 ) -> None:
     sites, windows = profile.sites(job.settings), job.settings.measures.windows
-    key = _cache.digest("measures", result.trial_keys, sites, list(windows.items()))
+    key = _cache.digest("measures", _origin(result), sites, list(windows.items()))
     result.keys.append(key)
     if (entry := _cache.load(job.cache, key)) is None:
         entry = measure(times, trials, runs, sites, job.settings).as_entry()
@@ -226,7 +225,7 @@ def _label(
 ) -> None:
     options, l_freq = job.settings.labels.fit_options(), job.settings.trials.l_freq or 0
     highpass = max(max(f["highpass"], l_freq * bool(f["source"])) for _, f in parts)
-    key = _cache.digest(result.trial_keys, options, highpass)
+    key = _cache.digest(_origin(result), options, highpass)
     result.keys.append(key)
     entry = _cache.load(job.cache, key)
     result.reused = entry is not None

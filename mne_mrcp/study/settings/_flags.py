@@ -8,8 +8,8 @@ STUDY_FLAGS = {
     "check the onsets and the rejection limit.",
     "run_failed": "A run could not be used, so the fit has the other runs only: see "
     "why in runs.tsv.",
-    "stale_review": "The waveform has changed since its manual labels were set: "
-    "review it again.",
+    "stale_review": "The waveform has changed since its manual labels were set, so "
+    "they are not used: review it again.",
 }
 ALL_FLAGS = FLAGS | STUDY_FLAGS
 

@@ -51,7 +51,7 @@ def test_bids_equals_a_table_and_its_sidecars_count(run, root, tmp_path):
     data.write_bytes(data.read_bytes()[: 44 * 3000])
     part(root, "02", "pre", 2, "events.tsv").write_text("onset\tduration\ttrial_type\n")
     (root / "sub-03").mkdir()
-    study = run(root, out, onsets=EVENTS)
+    study = run(root, out, onsets=EVENTS, options={"overwrite": True})
     runs = study.runs
     assert runs["trials_kept"][0] == 5 and runs["interpolated"][1] == "C4"
     assert "high_pass" in study.features["flags"][0]

@@ -132,7 +132,8 @@ def test_ica_removes_blinks_and_keeps_the_mrcp(run, listed):
     assert study.runs["ica_components"].tolist() == [1]
     assert np.std(waves(study)[0] - truth) < 0.6 * np.std(spoilt - truth)
     assert "ICA" in study.methods
-    study = run(listed(blinking.drop_channels("EOG")), cleaning={"ica": True}, **common)
+    source = listed(blinking.drop_channels("EOG"))
+    study = run(source, "new", cleaning={"ica": True}, **common)
     assert "[cleaning] eog" in study.errors[0]
 
 
