@@ -1,8 +1,10 @@
 from ._channels import DATA_TYPES as DATA_TYPES
+from ._channels import MixedReferenceError as MixedReferenceError
 from ._channels import NonScalpChannelWarning as NonScalpChannelWarning
 from ._channels import canonical_name as canonical_name
 from ._channels import channel_types as channel_types
 from ._channels import channels_of_type as channels_of_type
+from ._channels import check_one_reference as check_one_reference
 from ._channels import find_channel as find_channel
 from ._channels import grid_position as grid_position
 from ._channels import has_position as has_position
@@ -12,6 +14,7 @@ from ._channels import is_site as is_site
 from ._channels import match_channel as match_channel
 from ._channels import match_channels as match_channels
 from ._channels import pick_channels as pick_channels
+from ._channels import split_derivation as split_derivation
 from ._channels import strangers as strangers
 from ._channels import type_by_name as type_by_name
 from ._channels import without_strangers as without_strangers
@@ -75,6 +78,7 @@ from ._provenance import update_derivation as update_derivation
 from ._time import BETWEEN_RUNS as BETWEEN_RUNS
 from ._time import bin_means as bin_means
 from ._time import check_times as check_times
+from ._time import event_tags as event_tags
 from ._time import intervals_between as intervals_between
 from ._time import make_annotations as make_annotations
 from ._time import rate_of_events as rate_of_events
@@ -83,3 +87,4 @@ from ._time import samples_per as samples_per
 from ._time import spans_between as spans_between
 from ._time import times_to_events as times_to_events
 from ._time import trial_timing as trial_timing
+from ._time import warn_of_spellings as warn_of_spellings

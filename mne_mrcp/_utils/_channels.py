@@ -8,9 +8,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_mrcp._utils._messages import listing, option, warn
+from mne_mrcp._utils._messages import OptionError, listing, option, warn
 
-_PREFIX = re.compile(r"^(EEG|EMG)[ _:-]+(?=\S)")
+# Spike2 puts the channel's number first.
+_PREFIX = re.compile(r"^(\d+ +(?=[A-Z]))?((EEG|EMG|POL)[ _:-]+(?=\S))?")
 _REFERENCE = re.compile(r"[ _:-]+(REF|LE|AR|AVG|CAR|A1|A2|M1|M2|A1A2|M1M2)$")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _GRID_SITE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|F|C|T|P|O)(Z|[1-9]|10)")
@@ -22,11 +23,37 @@ class NonScalpChannelWarning(RuntimeWarning):
     """A channel of type EEG was left out, as its name is no electrode's."""
 
 
+class MixedReferenceError(OptionError):
+    """Channels that do not share a reference were to be combined."""
+
+
 def canonical_name(name: str) -> str:
     """Reduce ``Cz..``, ``cz`` or ``EEG Cz-REF`` to ``CZ``."""
     plain = _PREFIX.sub("", name.strip().upper().rstrip(". "))
     bare = _REFERENCE.sub("", plain)
     return _OLD_NAMES.get(bare, bare)
+
+
+def split_derivation(name: str) -> tuple[str, str]:
+    """Give the electrode and the reference, which may be empty, that a name states."""
+    plain = _PREFIX.sub("", name.strip().upper().rstrip(". "))
+    stated = _REFERENCE.search(plain)
+    active, _, reference = (
+        (plain[: stated.start()], "", stated[1]) if stated else plain.partition("-")
+    )
+    return canonical_name(active), canonical_name(reference)
+
+
+def check_one_reference(names: Sequence[str]) -> None:
+    """Refuse to combine channels whose names state different references."""
+    stated = {split_derivation(name)[1]: name for name in reversed(names)}
+    if len(mixed := [name for reference, name in stated.items() if reference]) > 1:
+        raise MixedReferenceError(
+            f"The channels {listing(mixed, 3)} have different references, and the "
+            "file has no channel between those. Export it in a referential montage, "
+            "with one reference for all, or label one channel alone, with "
+            f"{option('neighbors')} set to none."
+        )
 
 
 def grid_position(name: str) -> tuple[int, int] | None:
@@ -71,7 +98,8 @@ def match_channel(
     if near:
         raise ValueError(
             f"No channel is {name!r}. The candidates {listing(near)} may be bipolar or "
-            "another signal: give the full name of the one that you mean."
+            "another signal: give the full name of the one that you mean, or export "
+            "the recording in a referential montage."
         )
     raise ValueError(
         f"No channel is {name!r}. Choose from, or rename, {listing(ch_names, 24)}."
@@ -173,7 +201,7 @@ def channel_types(info: mne.Info) -> list[str]:
     """Give each channel's type, trusting a telling name over the type on record.
 
     Formats such as EDF call every channel EEG. A BrainVision file with no positions
-    can have all its electrodes as ``misc``.
+    can have all its electrodes as ``misc``, and a Nihon Kohden file its midline.
     """
     return list(_types(tuple(info["ch_names"]), tuple(info.get_channel_types())))
 
@@ -182,12 +210,17 @@ def channel_types(info: mne.Info) -> list[str]:
 def _types(ch_names: tuple[str, ...], stated: tuple[str, ...]) -> tuple[str, ...]:
     types = dict(zip(ch_names, stated, strict=True))
     has_data = bool(set(stated) & set(DATA_TYPES))
+    # The names that a misc channel on the scalp cannot have: Fz may be a force plate's.
+    taken = {canonical_name(name) for name in ch_names if types[name] != "misc"}
+    taken |= {"FZ"} if {"FX", "FY"} & {*map(canonical_name, ch_names)} else set()
     for name, kind in types.items():
         if kind == "eeg":
             named = (k for k, pattern in _TYPE_IN_NAME.items() if pattern.search(name))
             types[name] = next(named, kind)
         elif kind == "misc" and not has_data and is_site(name):
             types[name] = "eeg"
+        elif kind == "misc" and "eeg" in stated and grid_position(name):
+            types[name] = kind if canonical_name(name) in taken else "eeg"
     for name in _outsiders(tuple(n for n, kind in types.items() if kind == "eeg")):
         types[name] = _type_of_word(name) or "eeg"
     return tuple(types.values())

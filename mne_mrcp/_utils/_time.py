@@ -1,13 +1,14 @@
 """Convert between samples, annotations and seconds, and time the trials of Epochs."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
 from mne_mrcp._utils._checks import Array
-from mne_mrcp._utils._messages import warn
+from mne_mrcp._utils._messages import listing, warn
 
 
 def runs_of(mask: Array) -> Array:
@@ -126,6 +127,23 @@ def _from_metadata(table: Any) -> tuple[Array, Array] | None:
     # Some trials follow the movement before them, and so must agree with their onsets.
     agree = np.abs(intervals - intervals_between(onsets)) <= _SLACK
     return (onsets, intervals) if agree.any() else None
+
+
+def event_tags(name: str) -> set[str]:
+    """Give the ``/``-separated tags of an event, with words in lower case.
+
+    ``Move`` is ``move``, but codes such as ``A`` and ``a`` stay apart.
+    """
+    tags = (tag.strip() for tag in name.split("/"))
+    return {tag.casefold() if re.search(r"[^\W\d]{3}", tag) else tag for tag in tags}
+
+
+def warn_of_spellings(name: str, texts: Iterable[str]) -> None:
+    """Say so if the events that a name selects are not all spelt alike."""
+    wanted = event_tags(name)
+    tags = {tag for text in set(texts) for tag in text.split("/")}
+    if len(spelt := {tag for tag in tags if event_tags(tag) <= wanted}) > len(wanted):
+        warn(f"The events {listing(sorted(spelt))} were all taken for {name!r}.")
 
 
 def rate_of_events(epochs: mne.BaseEpochs) -> float:

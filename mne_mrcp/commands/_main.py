@@ -34,6 +34,24 @@ _UPDATING_VERBS = ("demo", "study", "review")
 _SHARED_SPELLING = {"overwrite=True": "--overwrite", "trial_type": "--events"}
 
 
+class _StoreOnce(argparse.Action):
+    """Store a value, but refuse a second one, of which argparse would keep the last."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        if vars(namespace).setdefault(f"first {self.dest}", values) != values:
+            cure = ", with commas between names" * (
+                self.metavar in ("CHANNEL", "NAMES")
+            )
+            parser.error(f"{option_string} is given twice. Give it once{cure}.")
+        setattr(namespace, self.dest, values)
+
+
 def build_parser(verbs: Sequence[str] = tuple(VERBS)) -> argparse.ArgumentParser:
     """Make the parser. Only the modules of ``verbs`` are imported."""
     parser = argparse.ArgumentParser(
@@ -51,6 +69,8 @@ def build_parser(verbs: Sequence[str] = tuple(VERBS)) -> argparse.ArgumentParser
         if verb in verbs:
             folder = "detection." if verb in _DETECTION_VERBS else ""
             module = importlib.import_module(f"mne_mrcp.commands.{folder}_{verb}")
+            for action in (None, "store"):
+                sub.register("action", action, _StoreOnce)
             module.add_arguments(sub)
             sub.add_argument("--verbose", action="store_true", help="log each step")
             sub.set_defaults(run=module.run, spelling=_spelling(sub, module))

@@ -49,6 +49,10 @@ class TrialEstimator(BaseEstimator):
         """Return whether the estimator is of no use on data without slow potentials."""
         return False
 
+    def _may_be_channels(self, data: Array) -> bool:
+        """Return whether to read a bare matrix as one sample of each channel."""
+        return False
+
     def _read_training(self, X: TrialsLike | Trials) -> Trials:
         """Check the training data and remember its layout."""
         self.__dict__.pop("feature_names_in_", None)
@@ -77,6 +81,8 @@ class TrialEstimator(BaseEstimator):
         if is_2d:
             validate_data(self, X, skip_check_array=True)
         info = getattr(self, "info", None)
+        if info is None and is_2d and self._may_be_channels(data):
+            return Trials(data[:, :, None])
         if info is None:
             return Trials(data[:, None] if is_2d else data, is_2d=is_2d)
         check_type("info", info, mne.Info, "an mne.Info, such as epochs.info")

@@ -54,7 +54,7 @@ class CombinedScores(TrialTransformer):
         if self.n_components is not None:
             check_integer("n_components", self.n_components, at_least=1)
         classes, index = encode_labels(trials, y, "MRCPDetector")
-        if not trials.is_2d:
+        if not trials.is_2d and self.n_times_ > 1:
             trials.need_sfreq("method='combined'")
         self._class_names_ = class_names(trials, classes, index)
         slow, self._prior_ = slow_basis(self.n_times_, trials.sfreq)

@@ -38,8 +38,10 @@ from mne_mrcp.decoding._trials import (
     TrialsLike,
     as_array,
     encode_labels,
+    is_time_series,
     read_labels,
 )
+from mne_mrcp.decoding.numerics._class_models import TERMS_WITHOUT_RATE
 from mne_mrcp.decoding.numerics._linalg import nonzero
 from mne_mrcp.decoding.numerics._temperature import (
     contiguous_folds,
@@ -218,6 +220,14 @@ class MRCPDetector(TrialClassifier, TrialTransformer):
 
     def _reads_slow_band(self) -> bool:
         return default_steps(self.method)[1] not in (None, CombinedScores)
+
+    def _may_be_channels(self, data: Array) -> bool:
+        is_default = self.method == "combined" and self.spatial_filter is None
+        return (
+            is_default
+            and data.shape[1] > TERMS_WITHOUT_RATE
+            and not is_time_series(data)
+        )
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "classifier_")

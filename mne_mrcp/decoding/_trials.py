@@ -34,6 +34,8 @@ _MIN_POWER_RATIO = 0.02
 # Strong mains hum fills up to this many bins under a Hann window: it is no band.
 _HUM_BINS = 8
 _MIN_SAMPLES, _MAX_TRIALS = 32, 64
+_MAX_CHANNELS = 257  # of EGI's largest net
+_MAX_STEP_SDS = 2.0  # times the sampling error
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,21 @@ class Trials:
                 f"s, not {duration:g} s."
             )
         return count
+
+
+def is_time_series(data: Array) -> bool:
+    """Tell whether a matrix's columns are times, and not channels.
+
+    Neighbouring samples of EEG correlate, and differ by an amount of steady variance.
+    Channels lack one or the other. Rows longer than any cap are times.
+    """
+    steps = np.diff(data, axis=1).var(axis=0)
+    if data.shape[1] > _MAX_CHANNELS or not steps.all():
+        return True
+    is_smooth = np.median(steps) < data.var(axis=0).mean()  # a correlation over 0.5
+    # The log of a normal sample's variance has an SD of about sqrt(2 / n).
+    is_steady = np.log(steps).std() < _MAX_STEP_SDS * np.sqrt(2 / len(data))
+    return bool(is_smooth and is_steady)
 
 
 def as_epochs_list(X: TrialsLike) -> list[mne.BaseEpochs] | None:

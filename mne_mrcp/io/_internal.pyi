@@ -1,5 +1,6 @@
 from ._breaks import breaks as breaks
 from ._breaks import good_spans as good_spans
+from ._conditions import select_trials as select_trials
 from ._files import PathLike as PathLike
 from ._files import as_path as as_path
 from ._files import check_readable as check_readable

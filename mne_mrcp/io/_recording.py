@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from mne_mrcp._utils import (
     Data,
@@ -16,6 +15,7 @@ from mne_mrcp._utils import (
     option,
     warn,
 )
+from mne_mrcp.io._conditions import event_names, select_trials
 from mne_mrcp.io._files import PathLike, as_path, input_path
 from mne_mrcp.io._units import impossible_amplitude, in_unit, in_units
 from mne_mrcp.io.bids._events import apply_events
@@ -57,7 +57,8 @@ def read_recording(
         loaded into memory only where it must be, as with channels of several rates.
     condition : str | list of str | None
         The condition to take from a file of several averages, or the conditions to
-        take from a file of Epochs. Trials are named after their event at time 0.
+        take from a file of Epochs. Trials are named after their event at time 0. Any
+        other event that you name becomes their time 0.
     unit : {"V", "mV", "uV"} | None
         The unit of the file's numbers, if it states none or a wrong one. Channels that
         read as a plausible voltage without it stay as they are.
@@ -202,19 +203,10 @@ def _select(contents: Contents, condition: Condition, path: Path) -> Data:
     else:
         names = list(inst.event_id)
         try:
-            return inst if condition is None else inst[condition]
+            wanted = [condition] if isinstance(condition, str) else condition
+            return inst if wanted is None else select_trials(inst, wanted)
         except KeyError:
-            # An event that is at time 0 in no trial chooses those that hold it.
-            wanted = [condition] if isinstance(condition, str) else condition or []
-            held = [
-                [
-                    set(w.split("/")) <= set(text.split("/"))
-                    for text in contents.trial_events
-                ]
-                for w in wanted
-            ]
-            if held and all(map(any, held)):
-                return inst[np.any(held, axis=0)]
+            names = list(dict.fromkeys([*names, *event_names(inst)]))
     raise OptionError(
         f"{path} has the conditions {listing(names)}. Choose one with "
         f"{option('condition')}."

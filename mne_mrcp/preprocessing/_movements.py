@@ -170,8 +170,10 @@ def _bids_emg(raw: mne.io.BaseRaw, recipe: TrialRecipe) -> tuple[Path | None, An
         has_it = find_channel(_split(wanted, names)[0], names) is not None
     else:
         has_it = bool(channels_of_type(raw.info, ["emg"]))
-    found = None if has_it or not raw.filenames[0] else find_bids_emg(raw.filenames[0])
-    if found is None:
+    if has_it or not raw.filenames[0]:
+        return None, None
+    roughly = recipe.sync is not None or recipe.offset is not None
+    if (found := find_bids_emg(raw.filenames[0], roughly=roughly)) is None:
         return None, None
     return found[0], None if found[1] is None else found[1] - raw.first_time
 

@@ -124,3 +124,9 @@ def test_a_missing_extra_names_its_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "mne_lsl", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[live\]"'):
         require("mne_lsl", extra="live", purpose="A live stream")
+
+
+def test_a_flag_that_is_given_twice_is_refused(capsys):
+    with pytest.raises(SystemExit):
+        main(["label", "x.fif", "--emg", "A", "--emg", "B"])
+    assert "--emg is given twice" in capsys.readouterr().err

@@ -268,3 +268,20 @@ def test_set_iv(data_dir):
     assert (
         cross_val_score(MRCPDetector(info=epochs.info), X, y, cv=folds).mean() >= 0.89
     )
+
+
+@pytest.mark.parametrize("common", [0, 5])
+def test_one_sample_of_each_channel_needs_no_info(common):
+    rng, y = np.random.default_rng(0), np.arange(80) % 2
+    X = rng.normal(size=(80, 32)) * rng.uniform(0.5, 2, 32) + common * rng.normal(
+        size=(80, 1)
+    )
+    X[y == 1, 10:18] += np.resize([1, -1], 8)
+    info = mne.create_info(32, 250, "eeg")
+    bare, told = (MRCPDetector(info=i).fit(1e-6 * X, y) for i in (None, info))
+    assert (
+        np.corrcoef(*(m.decision_function(1e-6 * X) for m in (bare, told)))[0, 1] > 0.99
+    )
+    assert (
+        MRCPDetector().fit(rng.normal(size=(80, 64)).cumsum(axis=1), y).n_times_ == 64
+    )

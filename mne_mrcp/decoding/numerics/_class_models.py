@@ -24,7 +24,7 @@ from mne_mrcp.decoding.numerics._linalg import (
 _SLOW_H_FREQ = 4.0  # Hz; the top of the delta band, which holds the MRCP
 # The frequency in Hz at which the prior halves the variance of a time course.
 _PRIOR_CORNER = 1.5
-_TERMS_WITHOUT_RATE = 8  # about those up to 4 Hz in a window of 1 s
+TERMS_WITHOUT_RATE = 8  # about those up to 4 Hz in a window of 1 s
 #: For each model: its band in Hz, and whether every frequency counts alike. That suits
 #: a broad change such as beta's. The mu rhythm is a peak, which should dominate.
 BANDS = {"mu_beta": (8.0, 35.0, True), "mu": (7.0, 14.0, False)}
@@ -39,7 +39,7 @@ def slow_basis(n_times: int, sfreq: float | None) -> tuple[Array, Array]:
     then stays in the last two, even after triangular whitening.
     """
     if sfreq is None:
-        orders = np.arange(min(n_times, _TERMS_WITHOUT_RATE))
+        orders = np.arange(min(n_times, TERMS_WITHOUT_RATE))
         prior = np.ones(len(orders))
     else:
         step = sfreq / (2 * n_times)

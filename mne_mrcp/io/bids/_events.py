@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from mne_mrcp._utils import Array, listing, logger, warn
+from mne_mrcp._utils import Array, OptionError, listing, logger, option, warn
 from mne_mrcp.io._files import PathLike, as_path
 from mne_mrcp.io.bids._sidecars import bids_root, entities, find_sidecars, read_sidecar
 from mne_mrcp.io.formats._markers import is_break
@@ -134,11 +134,14 @@ def apply_events(raw: mne.io.BaseRaw, path: Path) -> int:
     return int((onsets > end).sum())
 
 
-def find_bids_emg(fname: PathLike) -> tuple[Path, float | None] | None:
+def find_bids_emg(
+    fname: PathLike, *, roughly: bool = False
+) -> tuple[Path, float | None] | None:
     """Find the file in the ``emg`` folder that was recorded with an EEG file.
 
     The number is the time in s of its first sample on the EEG's clock, if the two
-    tables of events or ``scans.tsv`` tell it.
+    tables of events or ``scans.tsv`` tell it. Unless it is wanted only ``roughly``, a
+    start that is known to the second is an error.
     """
     path = as_path(fname).absolute()
     if bids_root(path) is None or path.parent.name != "eeg":
@@ -166,7 +169,9 @@ def find_bids_emg(fname: PathLike) -> tuple[Path, float | None] | None:
     if not files:
         return None
     offset = _offset_by_events(path, files[0])
-    return files[0], _offset_by_scans(path, files[0]) if offset is None else offset
+    return files[0], _offset_by_scans(
+        path, files[0], roughly
+    ) if offset is None else offset
 
 
 def _offset_by_events(eeg: Path, emg: Path) -> float | None:
@@ -185,8 +190,8 @@ def _offset_by_events(eeg: Path, emg: Path) -> float | None:
     return None
 
 
-def _offset_by_scans(eeg: Path, emg: Path) -> float | None:
-    times = {}
+def _offset_by_scans(eeg: Path, emg: Path, roughly: bool) -> float | None:
+    times, fractional = {}, set()
     for file in eeg.parents[1].glob("sub-*_scans.tsv"):
         table = read_table(file, ["filename"])
         for name, cell in zip(
@@ -195,7 +200,9 @@ def _offset_by_scans(eeg: Path, emg: Path) -> float | None:
             strict=True,
         ):
             if re.match(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d", cell):
-                times[Path(name.replace("\\", "/")).stem] = datetime.fromisoformat(cell)
+                stem = Path(name.replace("\\", "/")).stem
+                times[stem] = datetime.fromisoformat(cell)
+                fractional |= {stem} if "." in cell else set()
     start, other = times.get(eeg.stem), times.get(emg.stem)
     if (
         start is None
@@ -208,10 +215,15 @@ def _offset_by_scans(eeg: Path, emg: Path) -> float | None:
     together = (
         start == other and len(numbers) == 2 and np.ptp(numbers) < _CLOCK_TOLERANCE
     )
-    if not (start.microsecond or other.microsecond or together):
-        warn(
-            f"scans.tsv gives the starts of {eeg.name} and {emg.name} in whole "
-            "seconds, so by those alone they may be up to 1 s apart. Shared sync "
-            "pulses would align them."
+    # mne-bids pads whole seconds with zeros.
+    is_exact = {eeg.stem, emg.stem} <= fractional and (
+        start.microsecond or other.microsecond
+    )
+    if not (is_exact or together or roughly):
+        raise OptionError(
+            f"scans.tsv gives the acq_time of {eeg.name} or {emg.name} in whole "
+            "seconds, so the EMG may be up to 1 s off. Give both times with their "
+            f"fractions, name shared pulses with {option('sync')}, or give "
+            f"{option('offset')}."
         )
     return (other - start).total_seconds()

@@ -9,12 +9,14 @@ import mne
 import numpy as np
 
 from mne_mrcp._utils import Array, logger
+from mne_mrcp.io._conditions import UNLOCKED
 from mne_mrcp.io.formats._mne import Contents
 
 #: An event in a file of trials: its sample, counted through all trials, and its name.
 Event = tuple[float, str]
 #: What a file itself marks as rejected.
 REJECTED = "BAD_marked"
+_AT_ZERO = 0.02  # s, beyond rounding, by which a corrected trigger delay moves a lock
 
 # MNE writes "type/description" for a BrainVision marker, and exports any annotation
 # to BrainVision as a "Comment". mne-bids writes "trial_type/value".
@@ -64,7 +66,8 @@ def label_trials(epochs: mne.BaseEpochs, events: Sequence[Event]) -> Contents:
         at_zero = sorted(
             {name for distance, name in found if distance < nearest + 0.75}
         )
-        names.append("/".join(at_zero) or "segment")
+        is_locked = found and nearest < _AT_ZERO * epochs.info["sfreq"] + 1.5
+        names.append("/".join(at_zero if is_locked else [UNLOCKED, *at_zero]))
     codes = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
     epochs.events[:, 2] = [codes[name] for name in names]
     broken = [any(is_break(name) for _, name in found) for found in inside]
@@ -72,9 +75,10 @@ def label_trials(epochs: mne.BaseEpochs, events: Sequence[Event]) -> Contents:
         n: codes[n] for n, bad in zip(names, broken, strict=True) if not bad
     }
     drop_marked(epochs, np.array(broken))
-    contents = ["/".join(name for _, name in found) for found in inside]
-    kept = [text for text, bad in zip(contents, broken, strict=True) if not bad]
-    return Contents(epochs, kept)
+    held = [(place, name) for place, name in events if not is_break(name)]
+    onsets = [place / epochs.info["sfreq"] for place, _ in held]
+    epochs.set_annotations(mne.Annotations(onsets, 0, [name for _, name in held]))
+    return Contents(epochs)
 
 
 def drop_marked(epochs: mne.BaseEpochs, marked: Array) -> mne.BaseEpochs:

@@ -6,7 +6,7 @@ has a test that fails if MNE rewords it.
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,8 +33,6 @@ class Contents:
     """What a reader found in a file."""
 
     inst: mne.io.BaseRaw | mne.BaseEpochs | list[mne.Evoked]
-    #: For Epochs, the names of all events in each trial, joined by "/".
-    trial_events: Sequence[str] = ()
     #: The events that lie outside the data, if there are several: a single one may be
     #: the marker that a recorder sets as it stops.
     n_lost_events: int = 0

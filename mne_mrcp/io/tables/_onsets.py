@@ -11,10 +11,12 @@ from mne_mrcp._utils import (
     Array,
     OptionError,
     check_type,
+    event_tags,
     listing,
     option,
     times_to_events,
     warn,
+    warn_of_spellings,
 )
 from mne_mrcp.io._files import PathLike
 from mne_mrcp.io.tables._header import TIME_UNITS
@@ -129,7 +131,7 @@ def _rows_of_type(table: Table, trial_type: str | Sequence[str] | None) -> Array
     columns = _kind_columns(table)
     if trial_type is None:
         for heading, cells in columns.items():
-            if len(set(cells)) > 1:
+            if any(event_tags(cell) != event_tags(cells[0]) for cell in cells):
                 raise OptionError(
                     f"{table.path} has events of several kinds: "
                     f"{listing(sorted(set(cells)))}, in its column {heading!r}. Name "
@@ -148,13 +150,15 @@ def _rows_of_type(table: Table, trial_type: str | Sequence[str] | None) -> Array
     for name in _normalized(
         [trial_type] if isinstance(trial_type, str) else trial_type
     ):
-        cells = next((cells for cells in options if name in cells), [])
+        tags = event_tags(name)
+        cells = next((cells for cells in options if tags in map(event_tags, cells)), [])
         if not cells:
             kinds = "; ".join(
                 f"{listing(sorted(set(c)))} in {h!r}" for h, c in columns.items()
             )
             raise ValueError(f"{table.path} has no trial_type {name!r}, only {kinds}.")
-        chosen |= [cell == name for cell in cells]
+        chosen |= [event_tags(cell) == tags for cell in cells]
+        warn_of_spellings(name, cells)
     return chosen
 
 

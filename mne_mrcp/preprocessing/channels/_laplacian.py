@@ -14,6 +14,7 @@ from mne_mrcp._utils import (
     Verbose,
     canonical_name,
     channels_of_type,
+    check_one_reference,
     check_option,
     check_type,
     find_channel,
@@ -159,6 +160,7 @@ def laplacian_weights(
     by_name = not isinstance(neighbors, str)
     found = [find_channel(name, ch_names, prefer_exact=by_name) for name in wanted]
     present = [ch_names[index] for index in found if index is not None]
+    check_one_reference([middle, *present])
     if middle in present or len(set(present)) < len(present):
         raise ValueError("neighbors must name each channel once, and not the centre.")
     ring = [name for name in present if name not in bads]

@@ -26,6 +26,7 @@ class LinearMixing:
         self.inst = inst
         self.info = inst.info.copy() if info is None else info
         self.weights = np.eye(len(inst.ch_names)) if weights is None else weights
+        self.common_reference = ""  # if the recording had several
 
     def rows(self, names: Sequence[str]) -> list[int]:
         """Give the indices of some channels."""

@@ -8,13 +8,16 @@ import numpy as np
 from mne_mrcp._utils import (
     Data,
     OptionError,
+    canonical_name,
     channel_types,
+    check_one_reference,
     find_channel,
+    grid_position,
     listing,
     match_channel,
     option,
 )
-from mne_mrcp.preprocessing._options import MontageOptions
+from mne_mrcp.preprocessing._options import MontageOptions, TrialRecipe, Use
 from mne_mrcp.preprocessing.channels._mixing import LinearMixing
 from mne_mrcp.preprocessing.channels._positions import (
     cable_names,
@@ -23,6 +26,7 @@ from mne_mrcp.preprocessing.channels._positions import (
     read_montage,
     site_on_cap,
 )
+from mne_mrcp.preprocessing.channels._references import to_common_reference
 
 
 def renamed(ch_names: Sequence[str], options: MontageOptions) -> list[str]:
@@ -68,13 +72,37 @@ def arrange(
         stub.add_channels([zeros], force_update_info=True)
     retype(stub.info, types or {})
     retype(stub.info, dict(zip(stub.ch_names, channel_types(stub.info), strict=True)))
+    retype(stub.info, types or {})  # which a name does not overrule
+    reference = ""
+    if (
+        isinstance(options, TrialRecipe)
+        and options.use is not Use.CAUSAL
+        and not projectors
+    ):
+        reference = _join_references(stub, options)
     _place(stub.info, options)
     for item in projectors:
         item["data"]["col_names"] = [
             mapping.get(name, name) for name in item["data"]["col_names"]
         ]
     stub.info["projs"].extend(projectors)
-    return LinearMixing(inst, stub.info, stub.data)
+    mix = LinearMixing(inst, stub.info, stub.data)
+    mix.common_reference = reference
+    return mix
+
+
+def _join_references(stub: mne.Evoked, recipe: TrialRecipe) -> str:
+    """Give a mixed or bipolar montage one reference, unless a pair is asked for."""
+    weights = stub.data.copy()
+    renaming, reference = to_common_reference(stub.info, weights)
+    asked = [*np.atleast_1d(recipe.picks).tolist(), recipe.center]
+    if not reference or any(n in asked and "-" in canonical_name(n) for n in renaming):
+        return ""
+    stub.data = weights
+    retype(stub.info, {old: "eeg" if new else "misc" for old, new in renaming.items()})
+    names = {old: new or f"{old} (link)" for old, new in renaming.items()}
+    stub.rename_channels(names, verbose="error")
+    return reference
 
 
 def _place(info: mne.Info, options: MontageOptions) -> None:
@@ -121,6 +149,7 @@ def rereference(
                 f"{listing(bads)} is bad, and would spoil every channel. Choose "
                 f"another {option('reference')}."
             )
+    check_one_reference([name for name in eeg if grid_position(name)])
     mix.weights[mix.rows(eeg)] -= mix.weights[mix.rows(chosen)].mean(axis=0)
     return chosen
 

@@ -10,21 +10,25 @@ import numpy as np
 from mne_mrcp._utils import (
     Array,
     Data,
+    MixedReferenceError,
     OptionError,
     canonical_name,
     channels_of_type,
+    check_one_reference,
     find_channel,
+    grid_position,
     is_banked_cap,
     listing,
     option,
     pick_channels,
     provenance_of,
+    split_derivation,
     strangers,
     update_derivation,
     warn,
     without_strangers,
 )
-from mne_mrcp.preprocessing._options import TrialRecipe
+from mne_mrcp.preprocessing._options import TrialRecipe, Use
 from mne_mrcp.preprocessing._record import RunRecord
 from mne_mrcp.preprocessing.channels._bad_channels import (
     acts_as_reference,
@@ -88,7 +92,10 @@ class ChannelState:
         record.not_eeg = [
             n for n, kind in stated if kind == "eeg" and n not in self.eeg
         ]
+        record.reference = self.mix.common_reference
         self.kept, self.judges = self._choose()
+        if recipe.use is not Use.CAUSAL:
+            self._keep_one_reference()
         record.judges = list(self.judges)
         if len(self.info["ch_names"]) > len(inst.ch_names):
             record.restored = self.info["ch_names"][-1]
@@ -219,6 +226,20 @@ class ChannelState:
         types = {names[index]: "misc" for index in odd if index not in asked}
         retype(self.info, types | {names[i]: "eeg" for i in asked if i in misc})
 
+    def _keep_one_reference(self) -> None:
+        """Leave out the electrodes whose reference differs from the labelled ones'."""
+        placed = [name for name in self.eeg if grid_position(name)]
+        used = [name for name in self.judges if name in placed]
+        if self.center or self.recipe.interpolate or self.recipe.use is Use.PREMOVEMENT:
+            check_one_reference(used)
+        own = {"", *(split_derivation(name)[1] for name in used)}
+        others = [name for name in placed if split_derivation(name)[1] not in own]
+        if others and len(own) > 1:
+            warn(f"{listing(others)} have another reference, and are left out.")
+            retype(self.info, dict.fromkeys(others, "bio"))
+            self.eeg[:] = [name for name in self.eeg if name not in others]
+            self.kept = [name for name in self.kept if name not in others]
+
     @property
     def _ring_only(self) -> bool:
         return isinstance(self.recipe.picks, str) and self.recipe.picks == "laplacian"
@@ -260,6 +281,8 @@ class ChannelState:
                 ring = list(
                     weights_from_info(self.info, name, neighbors, with_bads=True)
                 )
+        except MixedReferenceError:
+            raise
         except ValueError as error:
             by_default = neighbors in ("auto", None)
             if by_default and self.recipe.denoise and isinstance(error, NoRingError):

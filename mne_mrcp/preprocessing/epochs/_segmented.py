@@ -18,6 +18,7 @@ from mne_mrcp._utils import (
     trial_timing,
     zero_phase,
 )
+from mne_mrcp.io._internal import select_trials
 from mne_mrcp.preprocessing._options import (
     OnsetOptions,
     SecondRecorderOptions,
@@ -72,7 +73,7 @@ def _conditions(epochs: mne.BaseEpochs, events: Any) -> mne.BaseEpochs:
     if (names := descriptions(events)) is None:
         raise TypeError("For Epochs, events must name their conditions.")
     try:
-        return epochs[names]
+        return select_trials(epochs, names)
     except KeyError:
         raise OptionError(
             f"{option('events')} names {listing(names)}, but the epochs have the "

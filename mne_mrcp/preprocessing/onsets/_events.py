@@ -12,9 +12,11 @@ from mne_mrcp._utils import (
     OptionError,
     check_times,
     check_type,
+    event_tags,
     listing,
     option,
     warn,
+    warn_of_spellings,
 )
 from mne_mrcp.io._internal import (
     is_break,
@@ -96,8 +98,8 @@ def event_times(raw: mne.io.BaseRaw, events: Any) -> Array:
 
 def annotations_named(raw: mne.io.BaseRaw, name: str) -> Array:
     """Mark the annotations that have every ``/``-separated tag of ``name``."""
-    tags, texts = set(name.split("/")), raw.annotations.description
-    return np.array([tags <= set(text.split("/")) for text in texts], bool)
+    tags, texts = event_tags(name), raw.annotations.description
+    return np.array([tags <= event_tags(text) for text in texts], bool)
 
 
 def annotation_durations(raw: mne.io.BaseRaw, times: Array, labels: Array) -> Array:
@@ -153,6 +155,16 @@ def _array_events(raw: mne.io.BaseRaw, events: Any) -> tuple[Array, Array]:
 def _named_events(
     raws: Sequence[mne.io.BaseRaw], names: list[str]
 ) -> list[tuple[Array, Array]]:
+    if len({frozenset(event_tags(name)) for name in names}) < len(set(names)):
+        raise OptionError(
+            f"{option('events')} has names that differ only in case, and so mean the "
+            "same events. Give one of them, or rename the annotations."
+        )
+    for name in names:
+        texts = [
+            raw.annotations.description[annotations_named(raw, name)] for raw in raws
+        ]
+        warn_of_spellings(name, np.concatenate(texts).tolist())
     table = [[named_times(raw, name) for name in names] for raw in raws]
     for name, column in zip(names, zip(*table, strict=True), strict=True):
         if not any(times.size for times in column):

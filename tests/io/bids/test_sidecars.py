@@ -137,11 +137,13 @@ def test_emg_in_its_own_folder(path):
 
     scans = folder.with_name("sub-01_scans.tsv")
     text = f"filename\tacq_time\neeg/{path.name}\t2020-01-01T10:00:00\nemg/{emg.name}\t"
-    scans.write_text(text + "2020-01-01T09:59:57.5\n")
-    assert find_bids_emg(path) == (emg, -2.5)
-    scans.write_text(text + "2020-01-01T09:59:57\n")
-    with pytest.warns(RuntimeWarning, match="whole seconds"):
-        assert find_bids_emg(path) == (emg, -3)
+    for start, offset in (("57.5", -2.5), ("57", -3)):
+        scans.write_text(f"{text}2020-01-01T09:59:{start}\n")
+        assert find_bids_emg(path, roughly=True) == (emg, offset)
+        with pytest.raises(ValueError, match="whole seconds.*sync"):
+            find_bids_emg(path)
+    scans.write_text(text.replace(":00\n", ":00.25\n") + "2020-01-01T09:59:57.5\n")
+    assert find_bids_emg(path) == (emg, -2.75)
     beside(path, "events.tsv", "onset,duration,trial_type", "2,0,go", "9,0,go")
     beside(emg, "events.tsv", "onset,duration,trial_type", "4.75,0,go", "11.75,0,go")
     assert find_bids_emg(path) == (emg, -2.75)

@@ -27,7 +27,7 @@ def test_brainvision_segments_and_averages(form, tmp_path):
     epochs = read_recording(path, condition="R  1")
     assert epochs.tmin == -1.6 and list(epochs.event_id) == ["Response/R  1"]
     assert_allclose(epochs.get_data() * 1e6, TRIALS[[0, 2, 4, 6]], atol=0.051)
-    assert len(read_recording(path, condition="S  7")) == 1
+    assert len(read_recording(path, condition="R  1/S  7")) == 1
 
     write_segments(path, TRIALS[:1], NAMES, 250, 400, nave=30, form=form)
     evoked = read_recording(path)

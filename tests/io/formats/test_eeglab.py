@@ -24,7 +24,9 @@ def test_eeglab_trials_are_named_after_their_event_at_zero(kinds, tmp_path):
     assert list(read_recording(path).event_id) == names[1:]
     epochs = read_recording(path, condition=names[1])
     assert_allclose(epochs.get_data() * 1e6, TRIALS[::2], atol=1e-4)
-    assert epochs.tmin == -1.6 and len(read_recording(path, condition=names[0])) == 10
+    assert epochs.tmin == -1.6
+    with pytest.warns(RuntimeWarning, match="lies -1.00 to -1.00 s"):
+        assert read_recording(path, condition=names[0]).tmin == pytest.approx(-0.6)
 
 
 def test_an_eeglab_average(tmp_path):
