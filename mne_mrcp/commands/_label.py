@@ -130,6 +130,7 @@ def label(
 
 def _recipe(inst: Any, options: dict[str, Any], method: str) -> TrialRecipe:
     """Fill in the centre, its ring and the spatial filter, which depend on the file."""
+    # The ring decides which trials are kept. The spatial filter reads the whole cap.
     recipe = TrialRecipe(**options, picks="laplacian", whole_cap=True)
     ring: str | None
     if recipe.denoise:
@@ -138,6 +139,7 @@ def _recipe(inst: Any, options: dict[str, Any], method: str) -> TrialRecipe:
         ring = _default_ring(inst, recipe)
     else:
         ring = None
+    # None denoises wherever there are channels enough, and does not insist on it.
     defaults = {
         "neighbors": ring,
         "denoise": None if METHODS[method].is_bayesian else False,

@@ -60,7 +60,8 @@ def unwrap(
 ) -> Waveform:
     """Copy the mean of the picked channels out of an Evoked or Epochs.
 
-    For the Bayesian method, the other channels of Epochs clean it.
+    For the Bayesian method, the other channels of Epochs clean it. A single channel,
+    as the commands give, has none, and stays as it is.
     """
     if not isinstance(inst, mne.Evoked | mne.BaseEpochs):
         cure = ""

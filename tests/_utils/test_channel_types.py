@@ -58,8 +58,9 @@ def test_an_unknown_name_is_a_stranger_until_it_has_a_position():
     assert strangers(info) == []
 
 
-def test_misc_is_eeg_only_where_nothing_else_is():
+def test_misc_is_eeg_on_the_scalp_or_where_nothing_else_is():
     assert types([*CAP, "Force"], "misc") == dict.fromkeys(CAP, "eeg") | {
         "Force": "misc"
     }
-    assert types(CAP, ["misc", *["eeg"] * 4])["Fz"] == "misc"  # the user's own choice
+    assert types(CAP, ["misc", *["eeg"] * 4])["Fz"] == "eeg"
+    assert types([*CAP, "M1"], [*["eeg"] * 5, "misc"])["M1"] == "misc"

@@ -34,7 +34,8 @@ def test_the_library_names_no_flag_and_leaks_no_mark():
                 assert not re.search(r"[ ('\"]--[a-z]", code), path
                 if re.search(r"\b(option|marked)\(", code):
                     assert re.search(
-                        r"(Option|NoRing|TooFew\w*|Collinearity)Error\(|Message\(", code
+                        r"(Option|NoRing|TooFew\w*|Collinearity|MixedReference)Error\(|Message\(",
+                        code,
                     ), (
                         path,
                         code,

@@ -8,7 +8,12 @@ from mne_mrcp.commands._flags import add_flags, add_overwrite, given
 from mne_mrcp.commands.detection._runs import RUN_SPELLING, add_run_options, open_runs
 from mne_mrcp.commands.detection._train import describe
 from mne_mrcp.detection._internal import Overrides, ReplayOptions
-from mne_mrcp.io._internal import all_or_none, check_writable, write_table
+from mne_mrcp.io._internal import (
+    all_or_none,
+    check_writable,
+    refuse_inputs,
+    write_table,
+)
 
 SPELLING = RUN_SPELLING
 
@@ -46,6 +51,7 @@ def run(args: argparse.Namespace) -> int:
     options = ReplayOptions(**given(args, ReplayOptions))
     overrides = Overrides(**given(args, Overrides))
     outputs = [args.out, *([args.trace] if args.trace else [])]
+    refuse_inputs(outputs, [args.detector, args.recording])
     paths = [check_writable(file, overwrite=args.overwrite) for file in outputs]
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("--out and --trace name the same file.")

@@ -1,8 +1,8 @@
 """The Bayesian method: average over every landmark and shape that fits the data.
 
-PN is found first, from the stretch around the deepest minimum. The onsets are then
-found from all that precedes it and the start of the recovery. All three have
-uniform priors within their bounds.
+The negative peak (PN) is found first, from the stretch around the deepest minimum. The
+onsets are then found from all that precedes it and the start of the recovery. All three
+have uniform priors within their bounds.
 """
 
 import numpy as np

@@ -84,7 +84,7 @@ def test_an_edf_file_uses_no_emg_or_eog(folder, capsys):
         ("train A --events movement --fp-per-min -1", "above 0"),
         ("train A B --onsets onsets.tsv", "fits one recording"),
         ("detect taken.npz A", "not a detector file"),
-        ("detect SAMPLE A --out A --overwrite", "also an input"),
+        ("detect taken.npz A --out taken.npz --overwrite", "also an input"),
         ("detect SAMPLE A", "250 Hz.*100 Hz"),
     ],
 )
