@@ -15,7 +15,7 @@ from scipy.io import savemat
 def write_brainvision(
     path, uv, names, sfreq, markers=(), *, common="", tail="", unit="µV", form="binary"
 ):
-    """Write a .vhdr set. Markers are (type, description, place) or, with a size, four.
+    """Write a .vhdr set. Markers are (type, description, place, [size, [channel]]).
 
     ``form`` is "binary", "big-endian" (in steps of 0.1), or Analyzer's text with names
     and decimal commas, as "rows" or "columns".
@@ -57,7 +57,8 @@ def write_brainvision(
     path.with_suffix(".vmrk").write_text(
         f"{start.format('Marker')}[Marker Infos]\n"
         + "".join(
-            f"Mk{i}={kind},{text},{place + 1},{size[0] if size else 1},0\n"
+            f"Mk{i}={kind},{text},{place + 1},{size[0] if size else 1},"
+            f"{size[1] if size[1:] else 0}\n"
             for i, (kind, text, place, *size) in enumerate(ordered, 1)
         ),
         encoding="utf-8",
@@ -131,7 +132,7 @@ def drop_records(path, lost):
     return path
 
 
-def write_eeglab_epochs(path, trials, names, sfreq, tmin, events):
+def write_eeglab_epochs(path, trials, names, sfreq, tmin, events, **fields):
     """Write a .set file. ``events`` has, for each trial, a list of (time, type)."""
     length = trials.shape[-1]
     rows = [
@@ -157,12 +158,22 @@ def write_eeglab_epochs(path, trials, names, sfreq, tmin, events):
         ),
         "epoch": epochs,
     }
-    savemat(path, {"EEG": content})
+    savemat(path, {"EEG": content | fields})
     return path
 
 
 def xdf_stream(
-    name, kind, sfreq, stamps, values, labels=(), *, unit="microvolts", offset=0.0
+    name,
+    kind,
+    sfreq,
+    stamps,
+    values,
+    labels=(),
+    *,
+    unit="microvolts",
+    offset=0.0,
+    factor=1,
+    lag=0,
 ):
     """Describe a stream. Its computer's clock is ``offset`` behind the recorder's."""
     return locals()
@@ -183,6 +194,8 @@ def write_xdf(path, streams):
         stamps = np.asarray(stream["stamps"]) - stream["offset"]
         text = isinstance(values[0], str)
         unit = f"<unit>{stream['unit']}</unit>" if stream["unit"] else ""
+        unit += f"<scaling_factor>{stream['factor']}</scaling_factor>"
+        lag = f"<synchronization><offset_mean>{stream['lag']}</offset_mean>"
         channels = "".join(
             f"<channel><label>{escape(label)}</label>{unit}</channel>"
             for label in stream["labels"]
@@ -192,7 +205,7 @@ def write_xdf(path, streams):
             f"<channel_count>{1 if text else len(values)}</channel_count>"
             f"<nominal_srate>{stream['sfreq']}</nominal_srate>"
             f"<channel_format>{'string' if text else 'float32'}</channel_format>"
-            f"<desc><channels>{channels}</channels></desc></info>"
+            f"<desc><channels>{channels}</channels>{lag}</synchronization></desc></info>"
         )
         if text:
             samples = b"".join(

@@ -13,6 +13,7 @@ from ._recording import read_any as read_any
 from ._recording import read_intact as read_intact
 from ._recording import read_raw as read_raw
 from ._recording import read_second as read_second
+from ._steps import find_steps as find_steps
 from ._storage import all_or_none as all_or_none
 from ._storage import atomic_write as atomic_write
 from ._storage import check_format as check_format
@@ -31,6 +32,7 @@ from .bids._events import find_bids_emg as find_bids_emg
 from .bids._sidecars import read_sidecar as read_sidecar
 from .formats._header import with_band as with_band
 from .formats._markers import is_break as is_break
+from .formats._registry import main_file as main_file
 from .formats._registry import vetted as vetted
 from .tables._header import TIME_UNITS as TIME_UNITS
 from .tables._header import VOLT_UNITS as VOLT_UNITS

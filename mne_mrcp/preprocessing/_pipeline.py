@@ -24,8 +24,9 @@ from mne_mrcp._utils import (
     set_eyes,
     spans_between,
     trial_timing,
+    warn,
 )
-from mne_mrcp.io._internal import breaks, good_spans, in_unit, vetted
+from mne_mrcp.io._internal import breaks, find_steps, good_spans, in_unit, vetted
 from mne_mrcp.preprocessing._movements import Movements, find_movements
 from mne_mrcp.preprocessing._options import TrialRecipe, Use
 from mne_mrcp.preprocessing._preset import with_preset
@@ -68,6 +69,7 @@ from mne_mrcp.preprocessing.epochs._rejection import (
 from mne_mrcp.preprocessing.onsets._events import as_raws
 
 _SAMPLES_PER_CYCLE = 4  # of the low-pass, below which downsampling would alias
+_MARKED_STEP = 0.004  # s: a step as near to a known break is that break
 
 
 class Input(Flag):
@@ -200,6 +202,25 @@ def _find_gaps(state: _State) -> None:
         gaps, spoilt = scan_for_nan(mix, needed, others, breaks(mix.inst))
         channels.mark(dict.fromkeys(spoilt, "NaN"))
         run.gaps = gaps + flat_gaps(mix, judges, channels.spared)
+
+
+def _find_steps(state: _State) -> None:
+    """Take a step of many channels at once for a break. A detector finds its own."""
+    for run in state.runs:
+        channels, raw = run.channels, run.channels.mix.inst
+        rows = channels.mix.rows(channels.good(channels.eeg))
+        steps = find_steps(raw, [row for row in rows if row < len(raw.ch_names)])
+        cuts, slack = run.cuts, max(_MARKED_STEP * raw.info["sfreq"], 1)
+        steps = [
+            s for s in steps if not any(a - slack <= s <= b + slack for a, b, _ in cuts)
+        ]
+        if steps:
+            warn(
+                f"Many EEG channels step at once in {len(steps)} place(s), first at "
+                f"{steps[0] / raw.info['sfreq']:.2f} s. Each is taken for a break. If "
+                "it is a pause, later onsets from another clock are shifted."
+            )
+        run.gaps += [(step, step, "BAD_step") for step in steps]
 
 
 def _remove_blinks_by_ica(state: _State) -> None:
@@ -348,6 +369,7 @@ STAGES: tuple[tuple[Callable[[_State], None], Input, Use], ...] = (
     (_arrange_channels, _ANY_INPUT, _ANY_USE),
     (_find_bad_channels, _ANY_INPUT, _ANY_USE),
     (_find_gaps, _RAW, Use.AVERAGE),
+    (_find_steps, _RAW, _OFFLINE),
     (_remove_blinks_by_ica, _RAW, Use.AVERAGE),
     (_repair_channels, _ANY_INPUT, _ANY_USE),
     # One of these reads the samples through that mixing.

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from writers import biosemi_status, write_brainvision, write_edf
 
+from mne_mrcp.io import read_recording
 from mne_mrcp.io._internal import (
     breaks,
     good_spans,
@@ -14,6 +15,8 @@ from mne_mrcp.io._internal import (
     trigger_codes,
     trigger_samples,
 )
+from mne_mrcp.preprocessing import prepare_trials
+from mne_mrcp.simulation import simulate_raw
 
 NOISE = np.random.default_rng(0).normal(0, 10, (2, 5000))
 PRESSES = np.arange(300, 4801, 500)
@@ -162,3 +165,18 @@ def test_doubled_markers():
     assert merge_repeats(np.array([1, 1.1, 5]), "go").tolist() == [1, 1.1, 5]
     with pytest.warns(RuntimeWarning, match="Merged 2 of 4"):
         assert merge_repeats(np.array([5, 1, 1, 1.02]), "go").tolist() == [1, 5]
+
+
+@pytest.mark.parametrize(
+    "channel, kept", [(None, 6), ("Cz", 6), ("C3", 6), ("P4", 8), ("EOG", 8)]
+)
+def test_a_bad_interval_counts_only_on_the_channels_in_use(channel, kept, tmp_path):
+    raw, truth = simulate_raw(n_movements=8)
+    number = raw.ch_names.index(channel) + 1 if channel else 0
+    onsets = np.round(truth.onsets * 250).astype(int)
+    marks = [("Response", "R  1", at) for at in onsets]
+    marks += [("Bad Interval", "Userdefined", at, 50, number) for at in onsets[[2, 5]]]
+    uv = raw.get_data() * 1e6
+    path = write_brainvision(tmp_path / "x.vhdr", uv, raw.ch_names, 250, marks)
+    ring = ["FCz", "C3", "C4", "Pz"]
+    assert len(prepare_trials(read_recording(path), "R  1", neighbors=ring)[0]) == kept

@@ -83,8 +83,8 @@ def read_edf(path: Path) -> Contents:
     header = read_edf_header(path)
     if header is None:  # MNE names the fault
         return read_with_mne(path, lambda: Contents(mne.io.read_raw(path)))
-    # A recorder that was never stopped leaves -1 as the count of records.
-    if header.n_stated not in (-1, 0, header.n_records):
+    # A recorder that was never stopped leaves a count of -1, or an earlier one.
+    if header.n_stated > header.n_records:
         raise truncated(path)
     gaps = _find_gaps(header)
     contents = read_with_mne(

@@ -52,6 +52,13 @@ def is_break(text: str) -> bool:
     return break_kind(text) is not None
 
 
+def add_joins(raw: mne.io.BaseRaw, samples: Array) -> None:
+    """Annotate, in place, a discontinuity before each of some samples."""
+    inside = samples[(samples > 0) & (samples < raw.n_times)]
+    onsets = raw.first_time + inside / raw.info["sfreq"]
+    raw.annotations.append(onsets, 0, "BAD boundary")
+
+
 def label_trials(epochs: mne.BaseEpochs, events: Sequence[Event]) -> Contents:
     """Name each trial after the events nearest to time 0, and drop broken trials."""
     length, zero = epochs.times.size, -epochs.tmin * epochs.info["sfreq"]

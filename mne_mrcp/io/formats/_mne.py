@@ -19,13 +19,20 @@ from mne_mrcp._utils import warn
 _HANDLED = re.compile(
     "naming conventions|different (high|low)pass|Highpass cutoff|mixed sampling|"
     "'boundary' events|No coordinate information|Not setting positions? of|"
-    "multiple events|Could not inspect .set|software filter|No info on DataPoints"
+    "multiple events|Could not inspect .set|software filter|No info on DataPoints|"
+    "parse meas date|"
+    "Event table offset|No PNT file|Number of records from|"
+    "stim channels are"
 )
 _ABOUT_ANNOTATIONS = re.compile("annotation")
 _EVENTS_OMITTED = re.compile(r"Omitted (\d+) annotation")
 _FIF_TRUNCATED = re.compile("Invalid tag")
 _UNKNOWN_SUFFIX = re.compile("Unsupported file type")
 _PACKAGE_MISSING = re.compile("pip install|is required to|to be installed")
+
+
+class DamagedFileError(ValueError):
+    """A file contradicts its own header."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ def read_with_mne(
             contents = read()
             if isinstance(raw := contents.inst, mne.io.BaseRaw):
                 raw.get_data(picks=[0], start=raw.n_times - 1)
-        except ImportError:
+        except (ImportError, DamagedFileError):
             raise
         except Exception as error:  # MNE's readers fail in many ways on damage
             raise _unreadable(path, error) from error
@@ -65,9 +72,9 @@ def read_with_mne(
     return contents
 
 
-def truncated(path: Path) -> ValueError:
+def truncated(path: Path) -> DamagedFileError:
     """Make the error for a file that was cut short."""
-    return ValueError(
+    return DamagedFileError(
         f"{path} is truncated: it is shorter than its header or markers say. Copy it "
         "again."
     )
@@ -92,8 +99,8 @@ def _unreadable(path: Path, error: Exception) -> Exception:
     if _PACKAGE_MISSING.search(text):
         return ValueError(f"MNE needs another package to read {path}: {text}.")
     return ValueError(
-        f"MNE could not read {path}: {text}. It may be damaged, cut short or not a "
-        "recording."
+        f"MNE could not read {path}: {text}. If it opens in its recorder's program, "
+        "export it from there as EDF or BrainVision. If not, copy it again."
     )
 
 

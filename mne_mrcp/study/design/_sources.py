@@ -10,7 +10,7 @@ from pathlib import Path
 from unicodedata import normalize
 
 from mne_mrcp._utils import listing, require
-from mne_mrcp.io._internal import Table, check_readable, read_table
+from mne_mrcp.io._internal import Table, check_readable, main_file, read_table
 from mne_mrcp.study.design._metadata import Cells
 from mne_mrcp.study.design._recordings import Key, RunFile
 
@@ -18,7 +18,6 @@ Entries = list[tuple[Key, RunFile]]
 
 _MAX_BYTES = 20_000_000
 _MAX_NAME = 200
-_EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _COLUMNS = {
     "file": ("file", "filename", "fname", "path", "filepath"),
     "participant": ("participant", "participant_id", "subject", "subject_id", "sub"),
@@ -61,9 +60,8 @@ def _from_bids(root: Path) -> tuple[Entries, list[str]]:
         entities = dict(re.findall(r"([a-z]+)-([^_]+)", stem.name))
         if entities.get("split", "1").lstrip("0") != "1":
             continue  # MNE reads the later parts with the first.
-        data = [p for extension in _EXTENSIONS for p in paths if p.suffix == extension]
         # With sidecars only, the missing file becomes a row with that reason.
-        path = data[0] if data else None
+        path = main_file(paths)
         # Only runs are pooled: any other entity sets a recording apart.
         others = [
             f"{entity}-{label}"

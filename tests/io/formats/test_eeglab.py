@@ -48,3 +48,16 @@ def test_eeglab_in_matlab_7_3(tmp_path):
     raw = read_recording(path)
     assert_allclose(raw.get_data() * 1e6, UV, atol=1e-4)
     assert good_spans(raw) == [(0, 2000), (2000, 5000)]
+
+
+@pytest.mark.parametrize("field", ["rejmanual", "rejthresh", "icarejkurt"])
+def test_epochs_marked_for_rejection_are_dropped(field, tmp_path):
+    trials = np.random.default_rng(0).normal(0, 10, (4, 2, 300))
+    events = [[(0.0, name)] for name in ("left", "odd", "left", "left")]
+    reject = {field: [0, 1, 0, 1], "gcompreject": [1, 0, 0, 0], "rejjp": []}
+    path = writers.write_eeglab_epochs(
+        tmp_path / "x.set", trials, ["Cz", "C3"], 100, -2, events, reject=reject
+    )
+    epochs = read_recording(path)
+    assert_allclose(epochs.get_data() * 1e6, trials[[0, 2]], atol=1e-4)
+    assert list(epochs.event_id) == ["left"] and epochs.drop_log[1] == ("BAD_marked",)

@@ -32,3 +32,32 @@ def test_zeros_that_end_inside_a_tag_of_a_fif(reach, tmp_path):
     path.write_bytes(content[: end - 64] + bytes(64) + content[end:])
     with pytest.raises(ValueError, match="damaged"):
         read_recording(path)
+
+
+@pytest.mark.parametrize("n_channels", [1, 5])
+@pytest.mark.parametrize("average", [False, True])
+@pytest.mark.parametrize("size", [512, 2048])
+def test_a_zeroed_block_in_epochs_or_an_average(n_channels, average, size, tmp_path):
+    data = np.random.default_rng(0).normal(0, 1e-5, (6, n_channels + 1, 1000))
+    data[:, -1] = 0
+    data[:, -1, 500] = 1
+    if n_channels > 1:
+        data[2, :, 300:600] = 0  # a recorder's silence
+        data[:, 1] = 0  # the reference
+    info = mne.create_info(n_channels + 1, 250, ["eeg"] * n_channels + ["stim"])
+    inst = mne.EpochsArray(data, info)
+    inst = inst.average() if average else inst
+    inst.save(path := tmp_path / ("x-ave.fif" if average else "x-epo.fif"))
+    stored = read_recording(path).get_data()
+    content = path.read_bytes()
+    at = content.index(stored.ravel()[200:202].astype(">f4").tobytes()) + 2
+    path.write_bytes(content[:at] + bytes(size) + content[at + size :])
+    with pytest.raises(ValueError, match="damaged.*zeros"):
+        read_recording(path)
+
+
+def test_a_wave_without_noise_is_not_damaged(tmp_path):
+    wave = np.interp(np.arange(1500), [300, 750, 900], [0, -1e-5, 0])
+    evoked = mne.EvokedArray([wave, np.roll(wave, 40)], mne.create_info(2, 250, "eeg"))
+    evoked.save(path := tmp_path / "x-ave.fif")
+    assert read_recording(path).data.min() == pytest.approx(-1e-5)

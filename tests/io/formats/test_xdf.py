@@ -78,3 +78,20 @@ def test_xdf_units_and_damage(tmp_path):
     path.write_bytes(path.read_bytes()[:50_000])
     with pytest.raises(ValueError, match="cut short"):
         read_recording(path)
+
+
+@pytest.mark.parametrize("rate", [0, 1, 250])
+@pytest.mark.parametrize("kind", ["Markers", "Buttons"])
+def test_scales_lags_and_markers_with_a_nominal_rate(rate, kind, tmp_path):
+    counts = np.random.default_rng(0).integers(-300, 300, (2, 7500))
+    stamps, times = 50 + np.arange(7500) / 250, np.array([3.1, 9.5, 12.02, 26.8])
+    streams = [
+        xdf_stream(
+            "a", "EEG", 250, stamps + 0.2, counts, ["Cz", "C3"], factor=0.1, lag=0.2
+        ),
+        xdf_stream("b", kind, rate, 50.03 + times, [[1, 2, 2, 1]], lag=0.03),
+    ]
+    raw = read_recording(writers.write_xdf(tmp_path / "x.xdf", streams))
+    assert_allclose(raw.get_data() * 1e6, counts / 10, atol=1e-4)
+    assert_allclose(raw.annotations.onset, times, atol=1e-4)
+    assert raw.annotations.description.tolist() == ["1", "2", "2", "1"]

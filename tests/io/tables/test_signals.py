@@ -215,3 +215,37 @@ def test_a_loss_is_told_from_jitter_and_packets(seed, packet, jitter, lost):
     clock = fit_clock((index // packet + 1) * packet / 250 + delay)
     assert clock.resumed.tolist() == [6000] * bool(lost)
     assert np.ptp(clock.times - index / 250) < 0.004 + 0.04 * packet / 250
+
+
+@pytest.mark.parametrize("first", [1, 101, None])
+def test_a_ganglion_counts_packets_of_two_samples(first, tmp_path):
+    sample = np.arange(6000)
+    packet = (sample % 201 + 1) // 2
+    index = np.where(packet, packet + first - 1, 0) if first else 0 * sample
+    uv = np.random.default_rng(0).normal(0, 10, sample.size)
+    rows = np.c_[index, uv, 1.7e9 + (sample + 1) // 2 / 100, sample == 5000]
+    lost = np.r_[1006:1066, 3016:3458]  # the second is over two cycles long
+    header = (
+        "%OpenBCI Raw EXG Data\n%Sample Rate = 200 Hz\n"
+        "Sample Index, EXG Channel 0, Timestamp, Marker Channel"
+    )
+    path = tmp_path / "x.txt"
+    np.savetxt(path, np.delete(rows, lost, 0), "%.3f", ", ", header=header, comments="")
+    with pytest.warns(RuntimeWarning, match="lacks samples at 2 place"):
+        raw = read_signals(path)
+    assert raw.get_data("stim").argmax() == pytest.approx(5000, abs=0 if first else 2)
+    assert raw.annotations.duration == pytest.approx([0.3, 2.21], abs=0.011)
+
+
+@pytest.mark.parametrize("heading, start", [("clock", 0), ("time (s)", -2)])
+def test_a_long_table_is_a_recording_for_every_verb(heading, start, tmp_path):
+    rows = np.c_[start + np.arange(9000) / 100, np.sin(np.arange(9000)) * 20]
+    np.savetxt(
+        path := tmp_path / "x.csv",
+        rows,
+        "%.3f",
+        ",",
+        header=f"{heading},Cz",
+        comments="",
+    )
+    assert read_any(path).n_times == 9000
