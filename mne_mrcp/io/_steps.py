@@ -1,6 +1,7 @@
 """Find where many EEG channels step at once, as at a pause that no marker shows."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import mne
 import numpy as np
@@ -14,6 +15,7 @@ _MIN_JUMP = 6.0  # robust SDs of a channel's changes within the rise time
 _MIN_VOLTS = 20e-6
 _SHARE = 1 / 3  # of the channels
 _MIN_CHANNELS, _MAX_CHANNELS = 3, 24
+_LONGEST_POP = 2.0  # s
 _PIECE = 60.0  # s, whose own noise sets the limit
 
 
@@ -32,11 +34,28 @@ def find_steps(raw: mne.io.BaseRaw, picks: Sequence[int]) -> list[int]:
         data = np.where(np.isfinite(data), data, np.nan)
         steps = _steps_in(data, rise, level, needed)
         if len(chosen) >= _MIN_CHANNELS:  # without the reference's noise
-            steps += _steps_in(data - np.median(data, axis=0), rise, level, needed)
+            changes = np.diff(data, prepend=data[:, :1])
+            common = np.nancumsum(np.median(changes, axis=0))
+            steps += _steps_in(data - common, rise, level, needed)
         for at in sorted(steps):
             if not found or start + at - found[-1] > margin:
                 found.append(start + at)
-    return found
+    pops = [
+        pair for pair in pairwise(found) if _is_reference_pop(raw, chosen, *pair, rise)
+    ]
+    return [at for at in found if not any(at in pair for pair in pops)]
+
+
+def _is_reference_pop(
+    raw: mne.io.BaseRaw, picks: list[int], start: int, stop: int, rise: int
+) -> bool:
+    """Tell whether all channels step alike, and soon step back: an artefact."""
+    if stop - start > _LONGEST_POP * raw.info["sfreq"]:
+        return False
+    data = raw.get_data(picks, start - rise, stop + rise, verbose="error")
+    up, down = data[:, 2 * rise - 1] - data[:, 0], data[:, -1] - data[:, -2 * rise]
+    size = np.median(up)
+    return bool(np.median(np.abs(np.r_[up, -down] - size)) < 0.1 * abs(size))
 
 
 def _limit(sizes: Array) -> Array:
@@ -56,7 +75,9 @@ def _steps_in(data: Array, rise: int, level: int, needed: float) -> list[int]:
         shift = np.median(data[:, at + rise : at + rise + level], axis=1) - before
         # The jump is the whole change of level: neither a spike nor part of a slope.
         is_whole = np.abs(shift - jumps[:, at]) < 0.4 * sizes[:, at]
-        stands_out = sizes[:, at] > _limit(sizes[:, at - level : at + level])
+        # In a burst of noise, or at its start, large jumps are ordinary.
+        sides = sizes[:, at - level : at], sizes[:, at : at + level]
+        stands_out = sizes[:, at] > np.maximum(*map(_limit, sides))
         if (stepped := is_large[:, at] & stands_out & is_whole).sum() >= needed:
             changes = np.abs(np.diff(data[stepped, at : at + rise + 1])).sum(axis=0)
             found.append(int(at + 1 + changes.argmax()))

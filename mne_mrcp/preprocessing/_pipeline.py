@@ -214,6 +214,12 @@ def _find_steps(state: _State) -> None:
         steps = [
             s for s in steps if not any(a - slack <= s <= b + slack for a, b, _ in cuts)
         ]
+        if state.recipe.use is Use.PREMOVEMENT:  # with no filter, none reaches further
+            window, sfreq = Epoching.of(state.recipe), raw.info["sfreq"]
+            starts, stops = np.round(
+                np.add.outer([window.tmin, window.tmax], run.onsets) * sfreq
+            )
+            steps = [s for s in steps if ((starts < s) & (s < stops)).any()]
         if steps:
             warn(
                 f"Many EEG channels step at once in {len(steps)} place(s), first at "

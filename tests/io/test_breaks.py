@@ -178,5 +178,5 @@ def test_a_bad_interval_counts_only_on_the_channels_in_use(channel, kept, tmp_pa
     marks += [("Bad Interval", "Userdefined", at, 50, number) for at in onsets[[2, 5]]]
     uv = raw.get_data() * 1e6
     path = write_brainvision(tmp_path / "x.vhdr", uv, raw.ch_names, 250, marks)
-    ring = ["FCz", "C3", "C4", "Pz"]
+    ring = ["Fz", "C3", "C4", "Pz"]
     assert len(prepare_trials(read_recording(path), "R  1", neighbors=ring)[0]) == kept

@@ -36,8 +36,9 @@ def test_artefacts_are_no_steps():
     uv += gains * np.interp(samples, [2000, 2008], [0, 150])  # a saccade
     uv[:, 3000:3003] += 5000 * gains  # a stimulus
     uv[:2, 4000:] += 1000  # two electrodes pop
+    uv[:, 4500:4600] += 800  # and the reference, briefly
     uv[:, 5000:5100] = np.nan
-    uv[:, 6000:6500] *= 40  # muscle
+    uv[:, 6000:6500] += np.random.default_rng(1).normal(0, 120, (9, 500))  # muscle
     assert steps_of(uv) == []
 
 

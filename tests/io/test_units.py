@@ -85,7 +85,7 @@ def test_every_verb_and_a_study(form, recording, tmp_path, capsys):
         ["label", path, *flags, "--out", tmp_path / "label"],
         ["backaverage", path, *flags],
         ["train", path, *flags, "--out", tmp_path / "a.npz"],
-        ["detect", tmp_path / "a.npz", path, *flags],
+        ["detect", tmp_path / "a.npz", path, *flags, "--out", tmp_path / "a.tsv"],
         [
             "study",
             tmp_path / "set",

@@ -78,9 +78,7 @@ def label_trials(epochs: mne.BaseEpochs, events: Sequence[Event]) -> Contents:
     codes = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
     epochs.events[:, 2] = [codes[name] for name in names]
     broken = [any(is_break(name) for _, name in found) for found in inside]
-    epochs.event_id = {
-        n: codes[n] for n, bad in zip(names, broken, strict=True) if not bad
-    }
+    epochs.event_id = codes
     drop_marked(epochs, np.array(broken))
     held = [(place, name) for place, name in events if not is_break(name)]
     onsets = [place / epochs.info["sfreq"] for place, _ in held]
@@ -95,4 +93,8 @@ def drop_marked(epochs: mne.BaseEpochs, marked: Array) -> mne.BaseEpochs:
     if marked.any():
         logger.info("Dropped %d trial(s) that the file marks as bad.", marked.sum())
         epochs.drop(marked, reason=REJECTED)
+        left = epochs.events[:, 2]
+        epochs.event_id = {
+            n: code for n, code in epochs.event_id.items() if code in left
+        }
     return epochs

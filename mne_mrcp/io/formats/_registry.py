@@ -171,6 +171,8 @@ def _unsupported(path: Path) -> tuple[str, str] | None:
     kind = _UNSUPPORTED.get(suffix)
     if start.startswith((b"version https://git-lfs", b"/annex/objects")):
         kind = "a pointer to a file in Git LFS or git-annex", "Fetch its content"
+    elif suffix == ".mat" and not start.startswith(b"MATLAB"):
+        kind = "an old MATLAB file, or none", "Save it as EEGLAB's .set or as CSV"
     elif suffix == ".edf" and start.startswith(b"\xffBIOSEMI"):
         kind = "a BDF file", "Give it the ending .bdf"
     elif suffix == ".edf" and start.startswith(b"SR_RESEARCH"):
@@ -178,7 +180,8 @@ def _unsupported(path: Path) -> tuple[str, str] | None:
     elif suffix in (".eeg", ".dat", ".seg", ".avg") and any(
         path.with_suffix(other).is_file() for other in (".vhdr", ".vmrk")
     ):
-        kind = "the data of a BrainVision file", "Give the .vhdr file"
+        state = "" if path.with_suffix(".vhdr").is_file() else ", which is missing"
+        kind = "the data of a BrainVision file", f"Give the .vhdr file{state}"
     elif suffix == ".dat" and path.with_suffix(".lay").is_file():
         kind = "the data of a Persyst file", "Give the .lay file"
     elif suffix == ".gz" and not path.name.lower().endswith((".fif.gz", ".xdf.gz")):
