@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import mne
 import numpy as np
@@ -132,9 +133,9 @@ def _from_metadata(table: Any) -> tuple[Array, Array] | None:
 def event_tags(name: str) -> set[str]:
     """Give the ``/``-separated tags of an event, with words in lower case.
 
-    ``Move`` is ``move``, but codes such as ``A`` and ``a`` stay apart.
+    ``Move.`` is ``move``, but codes such as ``A`` and ``a`` stay apart.
     """
-    tags = (tag.strip() for tag in name.split("/"))
+    tags = (tag.strip().rstrip(".") for tag in normalize("NFKC", name).split("/"))
     return {tag.casefold() if re.search(r"[^\W\d]{3}", tag) else tag for tag in tags}
 
 

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from mne_mrcp._utils import is_site, require
+from mne_mrcp.io._files import input_path
 from mne_mrcp.io.formats._header import volts_per
 from mne_mrcp.io.formats._markers import add_joins
 from mne_mrcp.io.formats._mne import DamagedFileError, truncated
@@ -30,6 +31,8 @@ def _read_ant(path: Path) -> mne.io.BaseRaw:
     A channel with a reference of its own is named after both electrodes.
     """
     antio = require("antio", extra="formats", purpose="Reading an ANT Neuro file")
+    for events in filter(Path.is_file, map(path.with_suffix, (".evt", ".trg"))):
+        input_path(events)  # to go on record, as antio opens it outside Python
     cnt = antio.read_cnt(path)
     names, units, references, *_ = antio.parser.read_info(cnt)
     volts = [volts_per(unit) for unit in units]

@@ -50,7 +50,7 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     """Split ``Time (ms)`` or ``time_ms`` into a name and a unit."""
     if len(heading) < 200:
         if parts := _BRACKETED.fullmatch(heading.translate(_FULL_WIDTH)):
-            return parts[1], SPELLINGS.get(parts[2].strip().lower(), parts[2])
+            return parts[1], SPELLINGS.get(parts[2].replace(" ", "").lower(), parts[2])
         if (parts := _SUFFIXED.fullmatch(heading)) and parts[2].lower() in SPELLINGS:
             return parts[1], SPELLINGS[parts[2].lower()]
     return heading, None

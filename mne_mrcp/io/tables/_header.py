@@ -89,6 +89,15 @@ def _present(row: list[str], columns: list[int]) -> list[str]:
     return [row[i] for i in columns if row[i:] and row[i].lower() not in MISSING]
 
 
+def uncommented(header: list[str], n_columns: int) -> list[str]:
+    """Drop the sign that NumPy puts before a header, which spaces make a cell."""
+    return (
+        header[1:]
+        if len(header) == n_columns + 1 and header[0] in ("#", "%")
+        else header
+    )
+
+
 def join_units(headings: list[str], row: list[str]) -> list[str] | None:
     """Move a row of time and voltage units into the headings, if it is such a row."""
     units = [cell.strip("()[]") for cell in row]
@@ -96,7 +105,9 @@ def join_units(headings: list[str], row: list[str]) -> list[str] | None:
     if not stated or len(units) > len(headings) or not stated <= SPELLINGS.keys():
         return None
     return [
-        name if unit in ("", "-") else f"{name} ({unit})"
+        name
+        if unit in ("", "-") or SPELLINGS[unit.lower()] == split_heading(name)[1]
+        else f"{name} ({unit})"
         for name, unit in zip_longest(headings, units, fillvalue="")
     ]
 

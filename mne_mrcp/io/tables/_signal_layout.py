@@ -21,6 +21,7 @@ from mne_mrcp.io.tables._cells import (
 from mne_mrcp.io.tables._header import (
     find_numeric_body,
     time_heading,
+    uncommented,
 )
 from mne_mrcp.io.tables._text import detect_delimiter, read_workbook, split_line
 
@@ -142,7 +143,7 @@ def _read_header_rows(layout: Layout) -> None:
         else:
             break
         above.pop()
-    header = above[-1] if above else []
+    header = uncommented(above[-1] if above else [], max(map(len, layout.rows)))
     is_header = len(header) > columns[-1].index and not _RATE.search(" ".join(header))
     if (
         is_header

@@ -28,6 +28,7 @@ from mne_mrcp.io.tables._header import (
     agreed_unit,
     find_named_header,
     join_units,
+    uncommented,
 )
 from mne_mrcp.io.tables._text import (
     DELIMITERS,
@@ -197,6 +198,8 @@ def make_table(
         headings = head[index]
         # Files that were joined end to end repeat the header.
         rows = [row for row in rows[index + 1 :] if row[1] != headings]
+        if delimiter == " " and rows:
+            headings = uncommented(headings, len(rows[-1][1]))
         if rows and (with_units := join_units(headings, rows[0][1])):
             headings, rows = with_units, rows[1:]
     elif allow_bare and head and all(is_number(c) for row in head for c in row):

@@ -18,17 +18,32 @@ Row = tuple[int, list[str]]
 
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+# Recorders use these too: with a header file, for binary data, or for the text of BOXY,
+# BCI2000 and EyeLink.
+_SHARED_SUFFIXES, _HEADERS = (
+    (".txt", ".asc", ".dat"),
+    (".vhdr", ".vmrk", ".dap", ".lay"),
+)
+_BINARY = re.compile(rb"[\0-\x08]")
+_TEXT_FORMATS = re.compile(rb"BOXY\.EXE|HeaderLen=|^\*\* ")
 DELIMITERS = "\t;,| "
+_UNIT = re.compile(r"[(\[][^\d\s]+[)\]]")
 _SNIFFED_LINES = 20
 _MAX_UNPACKED = 500_000_000  # bytes of XML in a workbook
 
 
 def is_table(path: Path) -> bool:
-    """Tell by its name a text table or a spreadsheet from a recorder's own file."""
-    if path.suffix.lower() == ".txt" and path.is_file():
-        with path.open("rb") as file:
-            return b"BOXY.EXE" not in file.read(200)  # the one text format of MNE's
-    return path.suffix.lower() in _SUFFIXES
+    """Tell a text table or a spreadsheet from a recorder's own file."""
+    suffix = path.suffix.lower()
+    if suffix not in _SHARED_SUFFIXES or not path.is_file():
+        return suffix in _SUFFIXES
+    with path.open("rb") as file:
+        start = file.read(1000)
+    if suffix != ".txt" and (
+        _BINARY.search(start) or any(path.with_suffix(s).exists() for s in _HEADERS)
+    ):
+        return False
+    return not _TEXT_FORMATS.search(start)
 
 
 def detect_delimiter(lines: Sequence[str], names: Sequence[str] = ()) -> str:
@@ -57,7 +72,9 @@ def _from_header(
     if not names:
         return None
     for delimiters in (DELIMITERS.strip(" "), " "):  # a space is the last resort
-        rows = [re.split(f"[{delimiters}]", line.replace('"', "")) for line in lines]
+        rows = [
+            re.split(f" ?[{delimiters}] ?", line.replace('"', "")) for line in lines
+        ]
         if (start := find_named_header(rows, names)) is not None:
             table = lines[start:]
             candidates = "".join(d for d in delimiters if d in table[0])
@@ -73,13 +90,27 @@ def _of_numbers(lines: list[str]) -> str:
         text = [line for line in lines if not is_value(line)]
         return "," if not text or "," in text[-1] else ""
 
+    bare = [line.replace('"', "") for line in last]
+
     def in_most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in last) > len(last)
+        return 2 * sum(bool(re.search(pattern, line)) for line in bare) > len(bare)
 
     # Where numbers have another delimiter between them, commas mark decimals.
-    decimal = in_most(rf"[\t;|]|^{NUMBER.pattern}(?<!,) [-−+\d]")
+    decimal = in_most(rf"[\t;|]|(^| ){NUMBER.pattern}(?<!,) [-−+\d]")
     candidates = DELIMITERS.replace(",", "") if decimal else DELIMITERS
-    return "".join(d for d in candidates if in_most(re.escape(d)))
+    found = "".join(d for d in candidates if in_most(re.escape(d)))
+    return found.strip(" ") or found  # a space is the last resort
+
+
+def _cells(row: list[str], delimiter: str) -> list[str]:
+    """Strip the cells. Between spaces, ``time (ms)`` is one heading."""
+    cells: list[str] = []
+    for cell in map(str.strip, row):
+        if delimiter == " " and cells and cells[-1].isalnum() and _UNIT.fullmatch(cell):
+            cells[-1] += f" {cell}"
+        else:
+            cells.append(cell)
+    return cells
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -89,16 +120,18 @@ def split_line(line: str, delimiter: str) -> list[str]:
         row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return [line]
-    return [cell.strip() for cell in row]
+    return _cells(row, delimiter)
 
 
 def split_text(text: str, delimiter: str, path: Path) -> list[Row]:
     """Split a whole table, whose quoted cells may span lines."""
+    if delimiter != " ":  # padding after a closing quote
+        text = re.sub(rf'(?<=[^"{delimiter} ])" +(?=[{delimiter}\n])', '"', text)
     reader = csv.reader(
         io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
     )
     try:
-        return [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        return [(reader.line_num, _cells(row, delimiter)) for row in reader]
     except csv.Error as error:
         raise ValueError(f"{path} has a broken quote or cell ({error}).") from None
 

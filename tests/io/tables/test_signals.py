@@ -142,7 +142,7 @@ def test_rows_that_are_missing_keep_their_time(saved):
 
 
 def test_headings_with_spaces_between_spaces_name_no_channel(saved):
-    path = saved("t Left (uV) Right (uV)\n" + rows(T, MV, FORCE, sep=" "))
+    path = saved("t Left leg Right leg\n" + rows(T, MV, FORCE, sep=" "))
     with pytest.warns(RuntimeWarning, match="more words than there are columns"):
         assert read_signals(path).ch_names == ["column 2", "column 3"]
 
@@ -249,3 +249,12 @@ def test_a_long_table_is_a_recording_for_every_verb(heading, start, tmp_path):
         comments="",
     )
     assert read_any(path).n_times == 9000
+
+
+@pytest.mark.parametrize("ending", ["txt", "asc", "dat"])
+def test_text_from_numpy_under_an_ending_that_recorders_share(ending, tmp_path):
+    rows = np.c_[np.arange(3000) / 100, np.sin(np.arange(3000))]
+    np.savetxt(path := tmp_path / f"x.{ending}", rows, header="time (s) Cz (mV)")
+    raw = read_any(path)
+    assert raw.ch_names == ["Cz"]
+    assert_allclose(raw.get_data()[0], rows[:, 1] / 1e3)
