@@ -58,7 +58,8 @@ def read_with_mne(
         except (ImportError, DamagedFileError):
             raise
         except Exception as error:  # MNE's readers fail in many ways on damage
-            raise _unreadable(path, error) from error
+            if not any(_FIF_TRUNCATED.search(str(item.message)) for item in caught):
+                raise _unreadable(path, error) from error
     messages = [str(item.message) for item in caught if item.category is RuntimeWarning]
     if any(map(_FIF_TRUNCATED.search, messages)):
         raise truncated(path)

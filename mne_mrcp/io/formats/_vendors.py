@@ -115,7 +115,7 @@ def read_fieldtrip(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked:
     ]
     if len(found) != 1:
         raise NotImplementedError(
-            f"MATLAB variables, of which {len(found)} and not one are FieldTrip data"
+            f"MATLAB variables with {len(found)} FieldTrip structures, in place of one"
         )
     (data,) = found
     names = np.atleast_1d(data["label"]).tolist()

@@ -90,8 +90,8 @@ def check_unit(
     check_volts(ptp, "The EEG of a typical epoch")
     if ptp > MAX_EEG_PTP and refuse:
         raise OptionError(
-            f"A typical epoch spans {ptp:.3g} V peak to peak, which no EEG does. Check "
-            f"the unit (V), or set {option('reject')} to none."
+            f"A typical epoch spans {ptp:.3g} V peak to peak, which no EEG does. Give "
+            f"the unit of the file's numbers as {option('unit')}."
         )
     return ptp
 

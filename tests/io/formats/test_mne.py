@@ -52,3 +52,10 @@ def test_markers_that_only_gaps_put_past_the_end(tmp_path):
     path = write_edf(tmp_path / "a.edf", {"Cz": (UV[0], 250)}, events=events)
     raw = read_intact(drop_records(path, range(5, 10)))
     assert (raw.annotations.description == "go").sum() == 3
+
+
+def test_an_edf_file_with_more_records_than_its_header_counts(tmp_path):
+    path = write_edf(tmp_path / "a.edf", {"Cz": (UV[0], 250)})
+    content = path.read_bytes()
+    path.write_bytes(content[:236] + b"12      " + content[244:])
+    assert read_intact(path).n_times == 5000

@@ -104,7 +104,7 @@ def test_rounded_times_give_the_true_rate(sfreq, offset, saved):
         (CLEAN.replace("-4.7878", "-4,7878"), "line 7: 3 cells"),
         (table(sep=";").replace("-4.7878", "-4,7878"), "other numbers have a point"),
         (CLEAN.replace("-4.7878", '"4'), "broken quote"),
-        (table(("time", "Cz (uV)"), sep=" "), "line 2: 2 cells, but the header has 3"),
+        (table(("time", "left Cz"), sep=" "), "line 2: 2 cells, but the header has 3"),
         (table(("when", "Cz")), "no header row with a column 'time'"),
         ("time,Cz\n", "a row for each sample"),
         ("", "no header row"),

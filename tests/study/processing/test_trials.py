@@ -160,7 +160,7 @@ def test_polarity_and_unit(run, listed, raw):
     )
     study = run(table, onsets=EVENTS)
     assert study.features["used"][::8].tolist() == ["automatic", "excluded", "failed"]
-    assert "microvolts" in study.runs["notes"][2] and "unit" in study.errors[0]
+    assert "no EEG has" in study.errors[0] and "[channels] unit" in study.errors[0]
     flipped = run(table, onsets=EVENTS, cleaning={"invert": True})
     assert_allclose(waves(flipped)[1], waves(study)[0])
 
