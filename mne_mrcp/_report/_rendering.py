@@ -3,7 +3,7 @@
 import base64
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +44,8 @@ def _environment() -> "Environment":
     )
     environment.filters |= {
         "counted": _counted,
+        "series": _series,
+        "spelt": _spelt,
         "data_uri": _data_uri,
         "fmt": format,
         "interval": _interval,
@@ -62,6 +64,18 @@ def _unwrap(text: str) -> str:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _series(items: Iterable[object], word: str = "and") -> str:
+    *most, last = map(str, items)
+    return f"{', '.join(most)} {word} {last}" if most else last
+
+
+def _spelt(text: str) -> str:
+    """Open a sentence with a number: in a word if it is small, as journals ask."""
+    number, _, rest = text.partition(" ")
+    words = ["One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine"]
+    return f"{words[int(number) - 1]} {rest}" if len(number) == 1 else f"In all, {text}"
 
 
 def _data_uri(png: bytes) -> str:

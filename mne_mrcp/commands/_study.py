@@ -142,7 +142,7 @@ def run_demo(out: Path, *, overwrite: bool) -> int:
     )
     peaks = truth[truth["feature"] == "pn_amplitude"].groupby("session")["value"].mean()
     print(f"The true change of pn_amplitude is {peaks['post'] - peaks['pre']:+.3f} uV.")
-    chosen = {"onsets": {"emg": "TA"}, "labels": {"n_boot": 100}}
+    chosen = {"onsets": {"emg": "TA"}}
     return _run_demo(data if bids else data / "files.tsv", chosen, out, overwrite)
 
 
@@ -177,7 +177,6 @@ def run_trial_demo(out: Path, *, overwrite: bool) -> int:
     )
     chosen = {
         "onsets": {"emg": "TA"},
-        "labels": {"n_boot": 50},
         "statistics": {
             "primary": "pn_amplitude",
             "primary_session": "post",

@@ -18,6 +18,7 @@ from ._storage import all_or_none as all_or_none
 from ._storage import atomic_write as atomic_write
 from ._storage import check_format as check_format
 from ._storage import check_writable as check_writable
+from ._storage import discard as discard
 from ._storage import read_json as read_json
 from ._storage import read_sealed as read_sealed
 from ._storage import write_json as write_json

@@ -34,6 +34,8 @@ def check_writable(fname: PathLike, *, overwrite: bool) -> Path:
 
 #: Inside ``all_or_none``: each file that is whole, and the name that it is to have.
 _staged: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("staged", default=None)
+#: And each file that is to go once they have their names.
+_discarded: ContextVar[list[Path]] = ContextVar("discarded")
 
 
 def _temporary_path(path: Path) -> Path:
@@ -82,7 +84,7 @@ def all_or_none() -> Iterator[None]:
     """
     staged: list[tuple[Path, Path]] = []
     old: dict[Path, Path] = {}
-    token = _staged.set(staged)
+    token, outer = _staged.set(staged), _discarded.set([])
     try:
         yield
         for _, path in staged:
@@ -90,10 +92,18 @@ def all_or_none() -> Iterator[None]:
                 with _errors_naming(path):
                     _back_up(path, old.setdefault(path, _temporary_path(path)))
         _replace_all(staged, old)
+        for path in _discarded.get():
+            path.unlink(missing_ok=True)
     finally:
         _staged.reset(token)
+        _discarded.reset(outer)
         for path in [*(partial for partial, _ in staged), *old.values()]:
             path.unlink(missing_ok=True)
+
+
+def discard(path: Path) -> None:
+    """Inside ``all_or_none``, remove a file if all the others are written."""
+    _discarded.get().append(path)
 
 
 def _back_up(path: Path, copy: Path) -> None:

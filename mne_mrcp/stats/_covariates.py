@@ -44,18 +44,25 @@ def indicators(cells: "pd.Series") -> Array:
     return np.where(cells.isna().to_numpy()[:, None], np.nan, dummies)
 
 
-def missing_code_caveat(name: str, values: Array) -> str:
-    """Name any value like 999 or -99 that lies apart from the others of its column."""
+def missing_codes(values: Array) -> Array:
+    """Give any values like 999 or -99 that lie apart from the others of a column."""
     levels = np.unique(values[np.isfinite(values)])
     is_code = np.array([bool(_MISSING_CODE.fullmatch(f"{x:g}")) for x in levels], bool)
     if (rest := levels[~is_code]).size < 2:
-        return ""
+        return np.empty(0)
     low, high = rest[0], rest[-1]
     # Further from the others than they span, or well below 0 where they never are.
     is_apart = (levels > 2 * high - low) | (levels < 2 * low - high)
     is_apart |= (levels < -1) & (low >= 0)
-    if not (codes := levels[is_code & is_apart]).size:
+    return np.asarray(levels[is_code & is_apart])
+
+
+def missing_code_caveat(name: str, values: Array) -> str:
+    """Name a column's likely codes for a missing value."""
+    if not (codes := missing_codes(values)).size:
         return ""
+    rest = values[~np.isin(values, codes)]
+    low, high = np.nanmin(rest), np.nanmax(rest)
     return (
         f"{name} has {' and '.join(f'{x:g}' for x in codes)} among values of {low:g} "
         f"to {high:g}, and it counts as a quantity. If it is a code for a missing "

@@ -1,6 +1,7 @@
 from ._correlation import CorrelationMethod as CorrelationMethod
 from ._correlation import correlate_pairs as correlate_pairs
 from ._covariates import missing_code_caveat as missing_code_caveat
+from ._covariates import missing_codes as missing_codes
 from ._covariates import names_categories as names_categories
 from ._groups import Cohort as Cohort
 from ._groups import GroupModel as GroupModel

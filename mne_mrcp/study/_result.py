@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mne_mrcp._utils import listing
+from mne_mrcp._utils import check_option, listing
 from mne_mrcp.io._internal import PathLike, all_or_none, as_path
 from mne_mrcp.labeling._internal import waveform_id
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._reviewers import MAIN, reviewer_path
 from mne_mrcp.study.analyses._within import feature_comparisons
 from mne_mrcp.study.design._laterality import LABELLED
-from mne_mrcp.study.output._derivative import locked, remove_unused_tables, write_tables
+from mne_mrcp.study.output._derivative import locked, write_tables
 from mne_mrcp.study.output._figures import (
     averages_figure,
     bland_altman_figure,
     find_outcome,
+    flow_figure,
     outcome_figure,
     scatter_figure,
     topography_figure,
@@ -74,7 +75,11 @@ class Study:
         "runs", "Each file: what was done to it, or why it could not be used."
     )
     inputs = _table("inputs", "Each file that was read, with its checksum.")
-    flow = _table("flow", "Participants and trials, from recorded to analysed.")
+    baseline = _table("baseline", "Each group's characteristics at the first session.")
+    flow = _table(
+        "flow",
+        "Participants from recorded to analysed, those with an MRCP, and trials.",
+    )
     effects = _table(
         "effects", "Each group minus the control, for each outcome and session."
     )
@@ -184,6 +189,27 @@ class Study:
             error_band=error_band,
             axes=axes,
         )
+
+    def plot_flow(self, *, condition: str | None = None, show: bool = True) -> "Figure":
+        """Draw the flow of participants through the sessions, as in CONSORT.
+
+        Parameters
+        ----------
+        condition : str | None
+            The condition. It is needed if there are several.
+        show : bool
+            Whether to show the figure, where there is a display.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        conditions = self._analysis.plan.conditions
+        if condition is None and len(conditions) == 1:
+            condition = conditions[0]
+        check_option("condition", condition, conditions)
+        return flow_figure(self._analysis, str(condition), show=show)
 
     def plot_outcome(
         self,
@@ -387,5 +413,4 @@ def update_results(folder: Path) -> Study:
         with all_or_none():
             write_tables(analysis)
             write_report(analysis, {})
-        remove_unused_tables(analysis)
     return study

@@ -28,7 +28,6 @@ from mne_mrcp.study.output._derivative import (
     is_raw_bids,
     locked,
     remove_leftovers,
-    remove_unused_tables,
     write_fit,
     write_provenance,
     write_tables,
@@ -260,7 +259,6 @@ def _write(
         write_tables(analysis, overwrite=overwrite)
         write_report(analysis, pngs)
         write_index(folder, index)
-    remove_unused_tables(analysis)
 
 
 def _check_folder(

@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -105,15 +107,21 @@ def orient(ax: "Axes", negative_up: bool) -> None:
         ax.yaxis.set_inverted(True)
 
 
+@contextmanager
+def tolerating_glyphs() -> Iterator[None]:
+    """Draw a name in a script that the font lacks, as the text beside it has it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")
+        yield
+
+
 def as_png(fig: "Figure", n_colors: int = 256) -> bytes:
     """Return a figure as a PNG file, and close it."""
     import matplotlib.pyplot as plt
     from PIL import Image
 
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # A name in a script that the font lacks is still in the text beside it.
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")
+    with tolerating_glyphs():
         fig.savefig(buffer, format="png", dpi=100)
     if fig.canvas.manager is not None:
         plt.close(fig)

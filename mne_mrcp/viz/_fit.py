@@ -146,6 +146,11 @@ def plot_premovement(
 
 
 def fit_png(fit: MRCPFit, labels: ManualLabels | None = None) -> bytes:
+    """Give ``fit_figure`` as a small PNG file."""
+    return as_png(fit_figure(fit, labels), _PNG_COLORS)
+
+
+def fit_figure(fit: MRCPFit, labels: ManualLabels | None) -> "Figure":
     """Draw a fit, with any manual landmarks, on a figure that needs no display."""
     from matplotlib.figure import Figure
 
@@ -157,7 +162,7 @@ def fit_png(fit: MRCPFit, labels: ManualLabels | None = None) -> bytes:
             landmarks(labels), LANDMARK_COLORS.values(), strict=True
         ):
             ax.axvline(time, color=color, linestyle="--")
-    return as_png(fig, _PNG_COLORS)
+    return fig
 
 
 def plot_group(group: MRCPGroupFit, *, negative_up: bool, show: bool) -> "Figure":

@@ -2,10 +2,13 @@ from ._backaverage import plot_back_average as plot_back_average
 from ._detections import plot_detections as plot_detections
 from ._detections import plot_score as plot_score
 from ._figure import as_png as as_png
+from ._figure import tolerating_glyphs as tolerating_glyphs
+from ._fit import fit_figure as fit_figure
 from ._fit import fit_png as fit_png
 from ._fit import plot_fit as plot_fit
 from ._fit import plot_group as plot_group
 from ._fit import plot_premovement as plot_premovement
+from ._flow import plot_flow as plot_flow
 from ._live import LiveWindow as LiveWindow
 from ._review import Page as Page
 from ._review import open_window as open_window

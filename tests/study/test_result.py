@@ -77,7 +77,7 @@ def test_flagged_fits_are_counted_in_or_out(run, files):
     counts = ["n", "n_flagged", "n_excluded", "n_missing"]
     study = run(files, epochs={"min_trials": 13})
     assert study.comparisons.loc[0, counts].tolist() == [3, 3, 0, 0]
-    assert "few_trials: 6" in study.methods
+    assert "excluded (fewer than" in study.methods
     strict = {"epochs": {"min_trials": 13}, "statistics": {"exclude_flags": "all"}}
     study = run(files, **strict)
     assert study.reliability.loc[0, counts].tolist() == [0, 0, 3, 0]
@@ -146,7 +146,7 @@ def sample(samples, tmp_path_factory):
 @pytest.mark.parametrize("name", ["study_v1", "study_v2", "study_v3"])
 def test_sample(samples, name):
     study = read_study(samples / name)
-    assert "taken from the events movement." in study.methods
+    assert "taken from the event marker 'movement'." in study.methods
     assert ("125 µV" in study.methods) == (name != "study_v3")
     stored = pd.read_csv(samples / name / "features.tsv", sep="\t")
     for column in ("value", "manual_value", "trials_kept"):

@@ -19,7 +19,6 @@ from mne_mrcp.study.analyses._between import (
 from mne_mrcp.study.analyses._columns import as_table
 from mne_mrcp.study.analyses._confounds import (
     acquisition_differences,
-    flow_table,
     imbalances,
 )
 from mne_mrcp.study.analyses._inclusion import Recording, analysed_features
@@ -30,6 +29,7 @@ from mne_mrcp.study.analyses._measurements import (
     run_table,
 )
 from mne_mrcp.study.analyses._outcomes import outcome_table
+from mne_mrcp.study.analyses._participants import baseline_table, flow_table
 from mne_mrcp.study.analyses._reviewers import read_reviews, reviewer_table
 from mne_mrcp.study.analyses._waveforms import Wave, site_waves
 from mne_mrcp.study.analyses._within import (
@@ -125,6 +125,7 @@ _ANALYSES: dict[str, Callable[[Analysis], pd.DataFrame]] = {
     "inputs": lambda a: as_table(
         "inputs", ({"file": n, "sha256": sha} for n, sha in a.inputs.items() if sha)
     ),
+    "baseline": lambda a: baseline_table(a.recordings, a.outcomes, a.plan),
     "flow": lambda a: flow_table(a.recordings, a.plan),
     "reviewer_agreement": lambda a: reviewer_table(a.recordings, a.reviews),
     "onsets": lambda a: onset_table(a.waves, a.plan, a.settings, a.progress),

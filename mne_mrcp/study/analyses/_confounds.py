@@ -1,14 +1,12 @@
-"""The flow of participants and trials, and confounds that can pass for an effect."""
+"""Confounds that can pass for an effect."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from mne_mrcp._utils import Array, canonical_name, listing
 from mne_mrcp.stats._internal import t_inference
-from mne_mrcp.study.analyses._columns import as_table
 from mne_mrcp.study.analyses._inclusion import Recording
 from mne_mrcp.study.design._laterality import hemisphere, opposite
 from mne_mrcp.study.design._plan import CONFIDENCE, Plan
@@ -29,42 +27,6 @@ _ASPECTS = {
         "A noisier average has a deeper peak, so prefer a mean such as late_mean.",
     ),
 }
-
-
-def flow_table(recordings: Sequence[Recording], plan: Plan) -> pd.DataFrame:
-    """Count the participants and the trials of each group, session and condition."""
-    group = {r.key.participant: r.profile.group * plan.has_groups for r in recordings}
-    rows = []
-    for condition in plan.conditions:
-        for name in (*plan.groups, ""):
-            own = [
-                item
-                for item in recordings
-                if (item.key.condition, group[item.key.participant])
-                == (condition, name)
-            ]
-            for session in plan.sessions:
-                if items := [item for item in own if item.key.session == session]:
-                    where = {"condition": condition, "group": name, "session": session}
-                    rows.append(where | _counts(items, [*group.values()].count(name)))
-    return as_table("flow", rows)
-
-
-def _counts(items: Sequence[Recording], listed: int) -> dict[str, float]:
-    included = [item for item in items if item.included]
-    return {
-        "n_listed": listed,
-        "n_recorded": len(items),
-        "n_labelled": sum(item.fit is not None for item in items),
-        "n_analysed": len(included),
-        "n_flagged": sum(bool(item.flags) for item in included),
-        "trials_found": sum(item.trials_found for item in items),
-        "trials_kept": sum(item.trials_kept for item in items),
-        "trials_analysed": sum(item.trials_kept for item in included),
-        "interval": pd.Series([item.interval for item in included], dtype=float)
-        .dropna()
-        .median(),
-    }
 
 
 def imbalances(recordings: Sequence[Recording], plan: Plan) -> list[str]:

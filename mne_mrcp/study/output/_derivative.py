@@ -11,6 +11,7 @@ import pandas as pd
 from mne_mrcp._report import render
 from mne_mrcp.io._internal import (
     atomic_write,
+    discard,
     read_json,
     write_json,
     write_table,
@@ -21,6 +22,7 @@ from mne_mrcp.labeling._internal import FEATURES
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._columns import COLUMNS
 from mne_mrcp.study.output._index import AVERAGES, INDEX
+from mne_mrcp.study.output._vector_figures import FIGURES
 from mne_mrcp.study.processing import _cache
 from mne_mrcp.study.settings._file import as_toml, load_settings
 from mne_mrcp.study.settings._flags import ALL_FLAGS
@@ -93,6 +95,7 @@ def write_provenance(
     write_json(folder / _DESCRIPTION, description | maker, overwrite=True)
     ignored = [
         *_OWN,
+        f"{FIGURES}/",
         "*_fit.json",
         "*_fit.png",
         "*_fit_manual.tsv",
@@ -119,7 +122,8 @@ def tables_to_write(analysis: Analysis) -> dict[str, pd.DataFrame]:
 
 def write_tables(analysis: Analysis, *, overwrite: bool = False) -> None:
     """Write the tables with their sidecars."""
-    for name, table in tables_to_write(analysis).items():
+    tables = tables_to_write(analysis)
+    for name, table in tables.items():
         if not overwrite and _is_foreign(analysis.path, name):
             raise FileExistsError(
                 f"The study would replace {analysis.path / name}.tsv, which it did not "
@@ -138,6 +142,12 @@ def write_tables(analysis: Analysis, *, overwrite: bool = False) -> None:
                 sidecar[end]["Description"] += f" Its level is {level:g} %."
         write_table(analysis.path / f"{name}.tsv", table, overwrite=True)
         write_json(analysis.path / f"{name}.json", sidecar, overwrite=True)
+    # Ours that no longer apply would pass for today's.
+    for name in COLUMNS.keys() - tables.keys():
+        path = analysis.path / f"{name}.tsv"
+        if path.is_file() and not _is_foreign(analysis.path, name):
+            discard(path)
+            discard(path.with_suffix(".json"))
 
 
 def _is_foreign(folder: Path, name: str) -> bool:
@@ -149,16 +159,6 @@ def _is_foreign(folder: Path, name: str) -> bool:
         return not file.read(1000).startswith("\t".join([*COLUMNS[name]][:6]).encode())
 
 
-def remove_unused_tables(analysis: Analysis) -> None:
-    """Remove our tables that no longer apply, lest they pass for today's."""
-    for name in COLUMNS.keys() - tables_to_write(analysis).keys():
-        if (analysis.path / f"{name}.tsv").is_file() and not _is_foreign(
-            analysis.path, name
-        ):
-            for kind in ("tsv", "json"):
-                (analysis.path / f"{name}.{kind}").unlink(missing_ok=True)
-
-
 def remove_leftovers(
     folder: Path, stale_fits: Iterable[Path], keys: set[str], started: float
 ) -> None:
@@ -167,7 +167,7 @@ def remove_leftovers(
         for suffix in (".json", ".png"):
             (folder / path).with_suffix(suffix).unlink(missing_ok=True)
     _cache.prune(folder / CACHE, keys)
-    for where in ("", "code/", f"{CACHE}/", "sub-*/**/"):
+    for where in ("", "code/", f"{FIGURES}/", f"{CACHE}/", "sub-*/**/"):
         for path in folder.glob(f"{where}.partial-*"):
             try:
                 if path.stat().st_mtime < started:

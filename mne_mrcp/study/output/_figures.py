@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mne_mrcp._utils import Array, check_option, listing
+from mne_mrcp.labeling._internal import FEATURES
 from mne_mrcp.stats import BlandAltman, bland_altman
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._between import scatters
@@ -21,6 +22,7 @@ from mne_mrcp.viz._internal import (
     ScatterPanel,
     plot_agreements,
     plot_courses,
+    plot_flow,
     plot_grand_averages,
     plot_map_grid,
     plot_pairs,
@@ -143,6 +145,57 @@ def _mirrored(item: Recording, index: int) -> dict[str, float | None]:
     if item.profile.side != "left":
         return own
     return {opposite(n): value for n, value in own.items() if hemisphere(n) is not None}
+
+
+def flow_figure(analysis: Analysis, condition: str, *, show: bool | None) -> "Figure":
+    """Draw each group's way from the list of files to the primary analysis."""
+    plan, flow, effects = analysis.plan, analysis["flow"], analysis["effects"]
+    excluded = len(analysis.settings.input.exclude)
+    top = [f"Participants (n = {len(plan.participants) + excluded})"]
+    top += [f"Condition: {condition}"] * plan.has_conditions
+    top += _counted({"Excluded beforehand": excluded})
+    grouped = sum(map(len, plan.members.values()))
+    top += _counted({"In no group": len(plan.participants) - grouped})
+    primary = effects[
+        (effects["family"] == "primary") & (effects["condition"] == condition)
+    ]
+    arms = []
+    for group, members in plan.members.items():
+        own = flow[(flow["group"] == group) & (flow["condition"] == condition)]
+        rows = {row.session: row for row in own.itertuples()}
+        arm = [[f"{group} (n = {len(members)})"]] * plan.has_groups
+        for session in plan.sessions:
+            if (row := rows.get(session)) is None:
+                arm.append([f"{session}: not recorded"])
+                continue
+            losses = {
+                "Not recorded": len(members) - row.n_recorded,
+                "Could not be labelled": row.n_recorded - row.n_labelled,
+                "Excluded": row.n_labelled - row.n_analysed,
+            }
+            heading = f"{session}: analysed" if session else "Analysed"
+            arm.append(
+                [
+                    f"{heading} (n = {row.n_analysed})",
+                    f"With an MRCP (n = {row.n_with_mrcp})",
+                    *_counted(losses),
+                ]
+            )
+        if len(primary):
+            counts = {
+                f"{FEATURES.get(row.feature, row.feature)} at {row.session}": (
+                    row.n_group if row.group == group else row.n_control
+                )
+                for row in primary.itertuples()
+                if group in (row.group, row.control)
+            }
+            arm.append(["In the primary analysis", *_counted(counts)])
+        arms.append(arm)
+    return plot_flow(top, arms, show=show)
+
+
+def _counted(counts: dict[str, int]) -> list[str]:
+    return [f"{name} (n = {count})" for name, count in counts.items() if count > 0]
 
 
 def find_outcome(analysis: Analysis, name: str, condition: str | None) -> Outcome:

@@ -18,6 +18,7 @@ from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.output._figures import (
     averages_figure,
     bland_altman_figure,
+    flow_figure,
     outcome_figure,
     pairs_figure,
     residuals_figure,
@@ -30,9 +31,11 @@ from mne_mrcp.study.output._text import (
     methods_paragraph,
     models_used,
 )
+from mne_mrcp.study.output._vector_figures import FigureFolder
+from mne_mrcp.study.processing import _cache
 from mne_mrcp.study.processing._measures import MAPPED
 from mne_mrcp.study.settings._file import as_sections, as_toml
-from mne_mrcp.viz._internal import as_png, fit_png
+from mne_mrcp.viz._internal import fit_figure, fit_png
 
 _MAX_COMPARISONS = 24  # that are drawn; every one keeps its table
 _MAX_FIGURES = 6  # of one kind, such as further sites or the conditions' maps
@@ -41,7 +44,7 @@ _Section = tuple[str | None, str, str]  # the heading above it, its title and it
 
 
 def write_report(analysis: Analysis, pngs: Mapping[Key, bytes]) -> None:
-    """Write ``report.html``. ``pngs`` are figures of fits not yet in the folder."""
+    """Write ``report.html`` and ``figures``. ``pngs`` are of fits not yet stored."""
     report = new_report("MRCP study")
     with mne.use_log_level("error"):
         sections = _Sections(analysis, pngs)
@@ -50,6 +53,7 @@ def write_report(analysis: Analysis, pngs: Mapping[Key, bytes]) -> None:
         ):
             add_html(report, html, title, section=heading, tag="study")
     save_report(report, analysis.path / "report.html", overwrite=True)
+    sections.figures.discard_others()
 
 
 def leading_outcomes(analysis: Analysis) -> list[tuple[str, str]]:
@@ -71,6 +75,7 @@ class _Sections:
 
     def __init__(self, analysis: Analysis, pngs: Mapping[Key, bytes]) -> None:
         self.analysis, self.plan, self.pngs = analysis, analysis.plan, pngs
+        self.figures = FigureFolder(analysis.path)
         context = {
             "plan": analysis.plan,
             "settings": as_sections(analysis.settings),
@@ -92,7 +97,8 @@ class _Sections:
         yield from self._effects()
         if len(analysis["means"]):
             yield None, "Means", self._means()
-        yield from self._table("Flow of participants and trials", "flow")
+        yield None, "Baseline characteristics", self._baseline()
+        yield None, "Flow of participants and trials", self._flow()
         if analysis.waves[LABELLED]:
             yield None, "Grand averages", self._grand_averages()
         yield None, "Topographies", overview.topographies(self._topographies())
@@ -122,7 +128,8 @@ class _Sections:
         analysis, figures = self.analysis, []
         for name, condition in leading_outcomes(analysis)[:2]:
             figure = outcome_figure(analysis, name, condition, show=None)
-            figures.append((as_png(figure), f"The course of {name}"))
+            png = self.figures.add(figure, "outcome", name, condition)
+            figures.append((png, f"The course of {name}"))
         has_contrasts = len(analysis["comparisons"]) or len(analysis["effects"])
         return self.overview.summary(
             Summary(analysis),
@@ -145,12 +152,30 @@ class _Sections:
             for row in rows[rows["check"] != "ok"].itertuples()
         ]
         figures = [
-            (as_png(residuals_figure(analysis, *own)), f"The residuals of {own[0]}")
+            (
+                self.figures.add(residuals_figure(analysis, *own), "residuals", *own),
+                f"The residuals of {own[0]}",
+            )
             for own in leading_outcomes(analysis)
         ]
         counts = len(rows) - len(failures), len(rows)
         html = page.residuals(*counts, list(dict.fromkeys(failures)), figures)
         yield None, "Check of the residuals", html
+
+    def _baseline(self) -> str:
+        rows = self.analysis["baseline"]
+        cells = {(r.characteristic, r.level, r.group): r for r in rows.itertuples()}
+        lines = rows.drop_duplicates(["characteristic", "level"])
+        return self.statistics.baseline(lines, rows["group"].unique().tolist(), cells)
+
+    def _flow(self) -> str:
+        figures = []
+        for condition in self.plan.conditions[:_MAX_FIGURES]:
+            figure = flow_figure(self.analysis, condition, show=None)
+            figures.append(
+                (self.figures.add(figure, "flow", condition), "Flow diagram")
+            )
+        return self.statistics.flow(self.analysis["flow"], figures)
 
     def _means(self) -> str:
         rows = self.analysis["means"]
@@ -164,7 +189,11 @@ class _Sections:
     def _grand_averages(self) -> str:
         sites = [site for site, waves in self.analysis.waves.items() if waves]
         by_site = {
-            site: as_png(averages_figure(self.analysis, site, by_group=True, show=None))
+            site: self.figures.add(
+                averages_figure(self.analysis, site, by_group=True, show=None),
+                "grand_average",
+                site,
+            )
             for index, site in enumerate(sites)
             if index < _MAX_FIGURES or site == LRP
         }
@@ -178,7 +207,10 @@ class _Sections:
             for measure in MAPPED:
                 figure = topography_figure(self.analysis, measure, condition, show=None)
                 if figure is not None:
-                    yield as_png(figure), f"Topography of {measure}"
+                    png = self.figures.add(
+                        figure, "topography", measure, condition or ""
+                    )
+                    yield png, f"Topography of {measure}"
 
     def _correlations(self) -> str:
         """Show the correlations, and plot the primary and the significant ones."""
@@ -186,7 +218,9 @@ class _Sections:
         chosen = rows[(rows["family"] == "primary") | (rows["p_holm"] < ALPHA)]
         drawn = (chosen if len(chosen) else rows)[:_MAX_FIGURES]
         figure = scatter_figure(self.analysis, drawn, show=None)
-        return self.statistics.correlations(rows, as_png(figure))
+        return self.statistics.correlations(
+            rows, self.figures.add(figure, "correlations")
+        )
 
     def _comparisons(self) -> Iterator[_Section]:
         """Show the change and the reliability of the features, groups pooled."""
@@ -197,7 +231,7 @@ class _Sections:
             own, png = comparison[0], None
             rows = _rows_with(analysis["comparisons"], **own.levels_by_name)
             if number < _MAX_COMPARISONS and rows["n"].max() > 1:
-                png = as_png(pairs_figure(comparison))
+                png = self.figures.add(pairs_figure(comparison), "change", str(own))
             html = page.comparison(rows, own.first, own.second, _inclusion(own), png)
             yield f"Change{pooled}", str(own), html
         for number, comparison in enumerate(comparisons):
@@ -208,7 +242,8 @@ class _Sections:
                     analysis["reliability"], condition=own.within, **levels
                 )
                 if number < _MAX_COMPARISONS and rows["n"].max() > 1:
-                    png = as_png(bland_altman_figure(comparison, show=None))
+                    figure = bland_altman_figure(comparison, show=None)
+                    png = self.figures.add(figure, "bland_altman", str(own))
                 html = page.reliability(rows, _inclusion(own), png)
                 yield f"Reliability{pooled}", str(own), html
         yield from self._table(
@@ -228,6 +263,10 @@ class _Sections:
         """Give the figure of a fit. It is drawn again to show manual labels."""
         if item.fit is None:
             return None
+        content = [item.fit._content(), item.labels, _cache.digest_code()]
+        name, stamp = f"fit {item.key.fit_path.stem[:-4]}", _cache.digest(content)
+        if not self.figures.keeps(name, stamp=stamp):
+            self.figures.write(fit_figure(item.fit, item.labels), name, stamp=stamp)
         file = (self.analysis.path / item.key.fit_path).with_suffix(".png")
         png = self.pngs.get(item.key) or (file.read_bytes() if file.is_file() else b"")
         return png if png and item.labels is None else fit_png(item.fit, item.labels)

@@ -11,6 +11,7 @@ from mne_mrcp.io._internal import as_path
 from mne_mrcp.study.analyses._analysis import inputs_of
 from mne_mrcp.study.design._recordings import Key, is_selected
 from mne_mrcp.study.output._derivative import NAMES
+from mne_mrcp.study.output._vector_figures import FIGURES
 from mne_mrcp.study.processing import _cache
 from mne_mrcp.study.settings._file import load_settings
 
@@ -130,4 +131,5 @@ def output_key(index: dict[str, Any], entries: Iterable[str], reviews: str) -> s
 def output_checksum(folder: Path, fit_paths: Iterable[Path]) -> str:
     """Hash the files that a run writes, as they are now."""
     of_fits = [path.with_suffix(s) for path in fit_paths for s in (".json", ".png")]
-    return _cache.digest([folder / path for path in (*map(Path, NAMES), *of_fits)])
+    paths = [*map(Path, (*NAMES, FIGURES)), *of_fits]
+    return _cache.digest([folder / path for path in paths])

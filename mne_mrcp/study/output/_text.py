@@ -207,10 +207,12 @@ def methods_paragraph(analysis: Analysis) -> str:
         "included_flags": Counter(f for i in items if i.included for f in i.flags),
     }
     processing = _processing_facts(analysis) | shared
+    participants = _participant_facts(analysis) | shared
     statistics = _statistics_facts(analysis) | shared
     return " ".join(
         [
             paragraph("study/methods_processing.txt", **processing),
+            paragraph("study/methods_participants.txt", **participants),
             paragraph("study/methods_statistics.txt", **statistics),
         ]
     ).strip()
@@ -223,7 +225,6 @@ def _processing_facts(analysis: Analysis) -> dict[str, object]:
     laplacians: dict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
     for center, *ring in (run["laplacian"] for run in runs):
         laplacians[standard_name(center)][tuple(ring)] += 1
-    excluded = [item for item in items if item.used == "excluded"]
     return {
         "versions": analysis.versions,
         "recordings": items,
@@ -237,8 +238,32 @@ def _processing_facts(analysis: Analysis) -> dict[str, object]:
         "Eyes": Eyes,
         "method_description": METHODS[analysis.settings.labels.method].description,
         "fit_options": analysis.settings.labels.fit_options(),
+    }
+
+
+def _participant_facts(analysis: Analysis) -> dict[str, object]:
+    items, plan = analysis.recordings, analysis.plan
+    group = {item.key.participant: item.profile.group for item in items}
+    attended = {item.key[:2] for item in items}
+    held = {(item.profile.group, item.key.session) for item in items}
+    absent = {
+        session: Counter(
+            own
+            for who, own in group.items()
+            if (own, session) in held and (who, session) not in attended
+        )
+        for session in plan.sessions
+    }
+    excluding = analysis.settings.statistics.exclude_flags
+    reasons: Counter[str] = Counter()
+    for item in (item for item in items if item.used == "excluded"):
+        flags = [flag for flag in item.flags if {flag, "all"} & {*excluding}]
+        reasons.update(flags or ["rejected"])
+    return {
+        "recordings": items,
+        "absent": {session: counts for session, counts in absent.items() if counts},
         "used": Counter(item.used for item in items),
-        "excluded_flags": Counter(flag for item in excluded for flag in item.flags),
+        "excluded_flags": reasons,
     }
 
 
@@ -259,5 +284,6 @@ def _statistics_facts(analysis: Analysis) -> dict[str, object]:
         "n_tests": {name: own["p_value"].count() for name, own in families},
         "tested": {name: list(own["feature"].unique()) for name, own in families},
         "FEATURES": list(FEATURES),
+        "in_words": lambda names: [FEATURES.get(n, n.replace("_", " ")) for n in names],
         "jackknife_method": jackknife_options(analysis.settings)["method"],
     }

@@ -59,7 +59,7 @@ def test_the_report_is_whole_offline_and_keeps_text_as_text(study):
     for words in (
         "low-pass filtered at 4.5 Hz",
         "segmented regression",
-        "1 could not be",
+        "One recording could not be",
     ):
         assert words in study.methods
     assert "ICA" not in study.methods and "bootstrap" not in study.methods
@@ -81,3 +81,20 @@ def test_in_a_browser(study, tmp_path):
     html = done.stdout.decode()
     check(Page(html))
     assert "<title>MRCP study</title>" in html
+
+
+def test_figures_are_vector_files_and_only_ours_are_replaced(run, listed, raw):
+    folder = run(listed(raw, raw.copy().crop(9)), report=True).path / "figures"
+    page = Page(folder.with_name("report.html").read_text(encoding="utf-8"))
+    shown = [tag for tag, attrs in page.tags if attrs.get("class") == "img-fluid"]
+    assert len(list(folder.iterdir())) == len(shown)
+    content = (folder / "grand_average_labelled.pdf").read_bytes()
+    assert content.startswith(b"%PDF") and b"/Image" not in content.replace(
+        b"/ImageB /ImageC /ImageI", b""
+    )
+    (folder / "mine.pdf").write_bytes(b"%PDF")
+    run(listed(raw), report=True)
+    assert len(list(folder.glob("fit_*"))) == 1 and (folder / "mine.pdf").exists()
+    (folder / "flow.pdf").write_bytes(b"%PDF, edited")
+    with pytest.raises(FileExistsError, match="flow.pdf, which it did not write"):
+        run(listed(raw), report=True)
