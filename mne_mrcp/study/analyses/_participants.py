@@ -87,7 +87,7 @@ def baseline_table(
             values = own.at(plan.participants, plan.sessions[:1], "value")[:, 0]
             name = own.title + f", {own.condition}" * plan.has_conditions
             rows += _quantities(name, values, places)
-    table = as_table("baseline", rows).fillna({"level": "", "note": ""})
+    table = as_table("baseline", ({"level": "", "note": ""} | row for row in rows))
     return table.astype({"n_missing": "Int64"})
 
 
