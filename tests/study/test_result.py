@@ -77,7 +77,7 @@ def test_flagged_fits_are_counted_in_or_out(run, files):
     counts = ["n", "n_flagged", "n_excluded", "n_missing"]
     study = run(files, epochs={"min_trials": 13})
     assert study.comparisons.loc[0, counts].tolist() == [3, 3, 0, 0]
-    assert "(fewer than 20 trials" in study.methods
+    assert "(fewer than 13 trials" in study.methods
     strict = {"epochs": {"min_trials": 13}, "statistics": {"exclude_flags": "all"}}
     study = run(files, **strict)
     assert study.reliability.loc[0, counts].tolist() == [0, 0, 3, 0]

@@ -101,7 +101,8 @@ def _unreadable(path: Path, error: Exception) -> Exception:
         return ValueError(f"MNE needs another package to read {path}: {text}.")
     return ValueError(
         f"MNE could not read {path}: {text}. If it opens in its recorder's program, "
-        "export it from there as EDF or BrainVision. If not, copy it again."
+        "export it from there as EDF or BrainVision. If not, it may be cut short: "
+        "copy it again."
     )
 
 
