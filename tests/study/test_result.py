@@ -191,15 +191,12 @@ def test_fuzz_cache(sample, place, length, junk):
 
 
 def test_conditions_share_a_panel_in_the_order_given(run, listed, raw):
-    import matplotlib.pyplot as plt
 
     table = listed(raw, raw, session=1, condition=["cued", "free"])
     study = read_study(run(table, input={"conditions": ["free", "cued"]}).path)
     (ax,) = study.plot_averages(show=False).axes
     names = [text.get_text() for text in ax.get_legend().get_texts()]
     assert names == ["free (n = 1)", "cued (n = 1)"]
-    apart = study.plot_averages(axes=plt.subplots(2)[1], show=False)
-    assert [ax.get_title("left") for ax in apart.axes] == ["free", "cued"]
     titles = [ax.get_title() for ax in study.plot_topographies(show=False).axes]
     assert titles[:3] == ["free", "cued", "cued − free"]
     settings = load_settings({"onsets": {"events": {"right": "R", "left": "L"}}})

@@ -63,9 +63,7 @@ def averages_figure(
         for session in sessions
         for name in groups
     }
-    # One Axes for each condition, as released versions took, still draws them apart.
-    given = 0 if style.get("axes") is None else np.size(style["axes"])
-    is_apart = len(conditions) < 2 or given == len(by_session) != len(by_condition)
+    is_apart = len(conditions) < 2
     panels = {}
     for (name, level), lines in (by_session if is_apart else by_condition).items():
         own = [w for w in waves if w.key.participant in groups[name]]
