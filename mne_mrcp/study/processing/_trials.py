@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from mne_mrcp._utils import (
     provenance_of,
     warn,
 )
-from mne_mrcp.io._internal import channel_band, read_intact, read_sidecar
+from mne_mrcp.io._internal import channel_band, read_intact, read_sidecar, select_trials
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
     OnsetOptions,
@@ -112,6 +113,9 @@ def for_epochs(recipe: TrialRecipe, epochs: mne.BaseEpochs) -> TrialRecipe:
             f"The epochs have the conditions {listing(epochs.event_id)}. Choose among "
             "them with the column events, or with [onsets] events."
         )
+    # An event that is not at 0 s moves the span. The pipeline reports on it.
+    with warnings.catch_warnings(action="ignore"), suppress(KeyError):
+        epochs = epochs if events is None else select_trials(epochs, events)
     undone = {
         "[cleaning] ica": recipe.ica,
         "[epochs] overlap": recipe.overlap == "regress",

@@ -58,3 +58,14 @@ def test_the_lrp_of_each_person_and_its_onset(run, listed):
         np.min(study.plot_averages(site="LRP", show=False).axes[0].lines[1].get_ydata())
         < -9
     )
+
+
+def test_cue_locked_epochs_are_labelled_at_the_named_movement(run, listed, raw):
+    raw.filter(0.05, 5, method="iir")
+    onsets = raw.annotations.onset
+    raw.annotations.append(onsets - np.linspace(0.4, 0.6, onsets.size), 0, "cue")
+    events = mne.events_from_annotations(raw, {"cue": 1})
+    source = listed(raw, raw, file=["0_raw.fif", "x-epo.fif"], events="movement")
+    mne.Epochs(raw, *events, -3, 3, None).save(source.with_name("x-epo.fif"))
+    whole, cut = run(source).fits.values()
+    assert cut.pn_time == pytest.approx(whole.pn_time, abs=0.02)
