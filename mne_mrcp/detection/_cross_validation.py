@@ -35,6 +35,7 @@ from mne_mrcp.detection.evaluation._detections import Detections
 from mne_mrcp.detection.evaluation._replay import replay, spans_of
 from mne_mrcp.detection.evaluation._score import DetectionScore, Labels, make_score
 from mne_mrcp.detection.online._frontend import check_rate
+from mne_mrcp.detection.training._chance import ChanceWarning
 from mne_mrcp.detection.training._fit import read_runs
 from mne_mrcp.detection.training._sufficient_statistics import (
     TrainingRun,
@@ -183,7 +184,7 @@ def _each_warning_once() -> Iterator[None]:
         origin = item.category, item.filename, item.lineno  # of another package's
         first.setdefault(getattr(item.message, "topic", origin), item)
     for item in first.values():
-        if item.category is RuntimeWarning:
+        if item.category in (RuntimeWarning, ChanceWarning):
             warn(f"In cross-validation: {marked(item.message)}", FoldWarning)
         else:
             warnings.warn(item.message, stacklevel=4)

@@ -2,35 +2,52 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import mne
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from mne_mrcp._utils import (
+    OptionError,
     Picks,
     check_names,
     check_number,
     check_option,
     check_type,
     documents,
+    listing,
+    option,
+    warn,
 )
 from mne_mrcp.detection._options import PAPERS, DetectorOptions, Overrides
+from mne_mrcp.detection._parameters import check_unchanged, flat_parameters, laxer_rules
 from mne_mrcp.detection._runs import Events, Raws, check_runs, make_runs, plain_run
 from mne_mrcp.detection.evaluation._detections import Detections
 from mne_mrcp.detection.evaluation._replay import replay, spans_of
+from mne_mrcp.detection.evaluation._score import make_score
 from mne_mrcp.detection.online._channel_map import ChannelMap
 from mne_mrcp.detection.online._model import Model
 from mne_mrcp.detection.online._stream import DetectorStream
 from mne_mrcp.detection.storage._file import read_model, write_model
-from mne_mrcp.detection.training._fit import fit_model, read_runs, recalibrate_model
+from mne_mrcp.detection.training._chance import describe_chance
+from mne_mrcp.detection.training._fit import (
+    firing_rules,
+    fit_model,
+    read_runs,
+    recalibrate_model,
+)
 from mne_mrcp.detection.training._sufficient_statistics import (
     TrainingRun,
     check_duplicates,
 )
 from mne_mrcp.io._internal import PathLike
+from mne_mrcp.preprocessing._internal import as_raws
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @documents(DetectorOptions)
@@ -41,7 +58,13 @@ class ContinuousDetector(BaseEstimator):
     latest window, and a score over the threshold is a detection. The detector never
     fires before it has a full window of valid samples, nor during a blink or a large
     artefact. It reports a channel that fails, and the default classifier goes on
-    without it. It is research software, not a medical device.
+    without it. It bridges an artefact that follows its own trigger, and holds its
+    triggers while the signal is unlike the calibration's. It is research software, not
+    a medical device.
+
+    After ``fit``, a new ``blank``, ``hit_window``, ``arm_window``, numeric
+    ``threshold``, or longer ``refractory`` or ``dwell`` applies at once. With any other
+    change, the detector refuses to run or be saved until it is recalibrated or fitted.
 
     Parameters
     ----------
@@ -81,6 +104,7 @@ class ContinuousDetector(BaseEstimator):
     """
 
     _model: Model
+    _fitted_with: dict[str, object]
 
     def __init__(
         self,
@@ -167,6 +191,19 @@ class ContinuousDetector(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
 
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        text = str(super().__repr__(N_CHAR_MAX))
+        if not self.__sklearn_is_fitted__():
+            return text
+        model = self._model
+        facts = [
+            f"{len(model.ch_names)} channels at {self.sfreq_:g} Hz",
+            f"threshold {self.threshold_:.3g}",
+            *([f"kinds {listing(model.kinds)}"] if model.kinds else []),
+            *([str(model.validation)] if model.validation else []),
+        ]
+        return f"<{text} | {', '.join(facts)}>"
+
     def fit(
         self,
         raw: Raws,
@@ -207,6 +244,13 @@ class ContinuousDetector(BaseEstimator):
         if events is None:
             raise TypeError("events must name the movements to train on, not be None.")
         earlier = earlier_model(start_from)
+        if start_from and (
+            laxer := laxer_rules(self._options(), start_from._options())
+        ):
+            warn(
+                f"start_from gives the template alone, and not its {laxer}. To keep "
+                "them, fit sklearn.clone(start_from)."
+            )
         runs = read_runs(
             self._options(), make_runs(raw, events, rest, ignore), progress
         )
@@ -234,9 +278,8 @@ class ContinuousDetector(BaseEstimator):
     ) -> Self:
         """Set the threshold and the signal's limits anew, and keep the classifier.
 
-        Use it on a new day, or after ``set_params`` has changed the budget,
-        ``threshold``, ``hit_window``, ``dwell``, ``refractory``, ``reject``, ``blank``
-        or ``arm_window``.
+        Use it on a new day, or after ``set_params`` has changed the budget, the rule
+        of the ``threshold``, ``dwell``, ``refractory`` or ``reject``.
 
         Parameters
         ----------
@@ -253,6 +296,7 @@ class ContinuousDetector(BaseEstimator):
             The detector. Streams that it made earlier are not changed.
         """
         check_is_fitted(self)
+        check_unchanged(self._fitted_with, self._options(), recalibrating=True)
         if events is None and self.threshold == "knee":
             raise ValueError("threshold='knee' needs movements. Give events.")
         runs = make_runs(raw, events, rest, ignore)
@@ -262,10 +306,11 @@ class ContinuousDetector(BaseEstimator):
 
     def _set_channel_map(self, channel_map: ChannelMap) -> Self:
         """Store the renaming and reference of the training files, for later data."""
-        return self._set_model(replace(self._model, channel_map=channel_map))
+        self._model = replace(self._model, channel_map=channel_map)
+        return self
 
     def _set_model(self, model: Model) -> Self:
-        self._model = model
+        self._model, self._fitted_with = model, flat_parameters(self._options())
         self.ch_names_ = list(model.ch_names)
         self.sfreq_ = model.sampling.sfreq
         self.estimator_ = model.scorer.estimator
@@ -277,7 +322,21 @@ class ContinuousDetector(BaseEstimator):
     def threshold_(self) -> float:
         """The threshold in use. To change it, see :meth:`recalibrate`."""
         check_is_fitted(self)
-        return self._model.threshold
+        is_rule = isinstance(self.threshold, str)
+        return self._model.threshold if is_rule else float(self.threshold)
+
+    def _current(
+        self, blank: float | None = None, threshold: float | None = None
+    ) -> Model:
+        """Return the model with the parameters that are shown, and any overrides."""
+        check_is_fitted(self)
+        options = self._options()
+        check_unchanged(self._fitted_with, options)
+        rules = firing_rules(options, self._model.sampling)
+        if (blank := Overrides(blank=blank).blank) is not None:
+            rules["blank"] = blank
+        level = self.threshold_ if threshold is None else threshold
+        return replace(self._model, **rules, threshold=check_number("threshold", level))
 
     def detect(
         self,
@@ -288,6 +347,7 @@ class ContinuousDetector(BaseEstimator):
         blanked: str | ArrayLike | None = None,
         blank: float | None = None,
         threshold: float | None = None,
+        hold_if_unreliable: bool = True,
         progress: bool = True,
     ) -> Detections:
         """Replay a recording, exactly as a stream would see it.
@@ -308,6 +368,9 @@ class ContinuousDetector(BaseEstimator):
             annotations that last as long, or (start, stop) pairs in s.
         blank, threshold : float | None
             Values in place of the detector's.
+        hold_if_unreliable : bool
+            Whether to hold back detections while the signal is unlike the
+            calibration's, so that the budget of false alarms does not hold.
         progress : bool
             Whether to show a progress bar for work that takes over 2 s.
 
@@ -316,22 +379,85 @@ class ContinuousDetector(BaseEstimator):
         found : mne_mrcp.detection.Detections
             The detections.
         """
-        check_is_fitted(self)
-        model = self._overridden(blank, threshold)
+        model = self._current(blank, threshold)
         run = replace(plain_run(raw), channel_map=model.channel_map)
         check_runs([run], model.ch_names, self.sfreq_)
         window = Overrides.of({"arm_window": arm_window}).arm_window or model.arm_window
         armed = None if armed is None else spans_of("armed", raw, armed, window)
         blanked = None if blanked is None else spans_of("blanked", raw, blanked)
-        return replay(model, run, armed, blanked, progress=progress)
+        hold = hold_if_unreliable
+        return replay(model, run, armed, blanked, hold=hold, progress=progress)
 
-    def _overridden(self, blank: float | None, threshold: float | None) -> Model:
+    def score(self, runs: Raws, events: Events) -> float:
+        """Return the F1 score of the detections, for scikit-learn's model selection.
+
+        That is twice the hits, over the movements plus the detections, of all runs
+        together. A miss costs as much as a false positive.
+
+        Parameters
+        ----------
+        runs : mne.io.Raw | list of mne.io.Raw
+            Recordings that it was not trained on.
+        events : str | list of str | array | list
+            Their events as in :meth:`fit`, or a list with those of each run.
+
+        Returns
+        -------
+        f1 : float
+            From 0 to 1. For hits and false positives, see ``Detections.score``.
+
+        Examples
+        --------
+        >>> from sklearn.model_selection import GridSearchCV
+        >>> from mne_mrcp.simulation import simulate_raw
+        >>> runs = [simulate_raw(random_state=seed)[0] for seed in range(3)]
+        >>> search = GridSearchCV(ContinuousDetector(), {"h_freq": [3, 8]}, cv=3)
+        >>> search = search.fit(runs, ["movement"] * 3)
+        """
+        model, window = self._current(), self._options().event_window
+        n_hits = n_all = 0
+        for run in make_runs(as_raws(runs, "runs"), events):
+            run = replace(run, channel_map=model.channel_map)
+            check_runs([run], model.ch_names, self.sfreq_)
+            spans, times = run.spans / self.sfreq_, replay(model, run).times
+            own = make_score(times, run.onsets, spans, window, spans[:0], None)
+            n_hits += own.n_hits
+            n_all += own.n_movements + own.n_hits + own.n_false
+        return 2 * n_hits / max(n_all, 1)
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the learned template at each channel, and its topography at its peak.
+
+        The template has passed the detector's causal filters.
+
+        Parameters
+        ----------
+        show : bool
+            Show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure, with a row for each kind of movement.
+        """
+        from mne_mrcp.viz._internal import plot_template
+
+        check_is_fitted(self)
         model = self._model
-        if (blank := Overrides(blank=blank).blank) is not None:
-            model = replace(model, blank=blank)
-        if threshold is not None:
-            model = replace(model, threshold=check_number("threshold", threshold))
-        return model
+        scorer, step = model.labeller or model.scorer, model.sampling.step
+        if not scorer.is_whitened:
+            raise TypeError(
+                "Only the default classifier has a template to plot. See what "
+                "detector.estimator_ offers."
+            )
+        templates = scorer.estimator.templates_
+        if templates is None:  # a file of version 1 has the whitened one alone
+            noise, white = scorer.estimator.noise_, scorer.estimator.whitened_
+            templates = [noise.as_windows(white[0], 1 / step)]
+        times = model.lags.mean() - step * np.arange(model.sampling.n_times)[::-1]
+        volts = scorer.scale * np.asarray(templates)
+        by_kind = dict(zip(model.kinds or ["Template"], volts, strict=True))
+        return plot_template(by_kind, times, self.ch_names_, show=show)
 
     def stream(
         self,
@@ -341,6 +467,8 @@ class ContinuousDetector(BaseEstimator):
         sfreq: float | None = None,
         blank: float | None = None,
         threshold: float | None = None,
+        hold_if_unreliable: bool = True,
+        allow_chance: bool = False,
     ) -> DetectorStream:
         """Start a stream, to which samples are pushed as they come.
 
@@ -356,20 +484,30 @@ class ContinuousDetector(BaseEstimator):
             The rate of the chunks in Hz, if it is a multiple of ``sfreq_``.
         blank, threshold : float | None
             Values in place of the detector's.
+        hold_if_unreliable : bool
+            Whether to hold back detections in the state ``"unreliable"``.
+        allow_chance : bool
+            Run a detector that was no better than chance, as for a sham condition.
 
         Returns
         -------
         stream : mne_mrcp.detection.DetectorStream
             A new stream, with its own state. It is armed.
         """
-        check_is_fitted(self)
+        model = self._current(blank, threshold)
+        if model.validation and model.validation.at_chance and not allow_chance:
+            raise OptionError(
+                f"{describe_chance(model.validation)} To run it all the same, give "
+                f"{option('allow_chance')}."
+            )
         check_number("max_jitter", max_jitter, at_least=0)
         rate = self.sfreq_ if sfreq is None else check_number("sfreq", sfreq, above=0)
         return DetectorStream(
-            self._overridden(blank, threshold),
+            model,
             max_jitter,
             None if ch_names is None else check_names("ch_names", ch_names),
             rate,
+            hold=hold_if_unreliable,
         )
 
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
@@ -383,10 +521,8 @@ class ContinuousDetector(BaseEstimator):
         overwrite : bool
             Replace a file that exists.
         """
-        check_is_fitted(self)
-        write_model(
-            fname, self.get_params(deep=False), self._model, overwrite=overwrite
-        )
+        model = self._current()
+        write_model(fname, self.get_params(deep=False), model, overwrite=overwrite)
 
 
 def earlier_model(start_from: ContinuousDetector | None) -> Model | None:

@@ -29,6 +29,7 @@ from mne_mrcp.io._internal import channel_band, good_spans, vetted
 from mne_mrcp.preprocessing._internal import (
     LinearMixing,
     as_raws,
+    descriptions,
     events_by_run,
     not_eeg,
 )
@@ -115,6 +116,10 @@ def make_runs(
 ) -> list[Run]:
     """Make a run of each Raw of ``raw``, then a passive one of each of ``rest``."""
     raws, runs = [vetted(item) for item in as_raws(raw)], []
+    if isinstance(events, list) and len(events) == len(raws):
+        own = [descriptions(item) for item in events]  # as scikit-learn splits them
+        if all(own):
+            events = [name for names in own for name in names or []]
     wanted, others = events_by_run(raws, events), events_by_run(raws, ignore)
     for index, item in enumerate(raws):
         onsets, labels = wanted[index]

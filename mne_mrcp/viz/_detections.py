@@ -2,10 +2,21 @@
 
 from typing import TYPE_CHECKING, Any
 
+import mne
 import numpy as np
 
 from mne_mrcp._utils import Array
-from mne_mrcp.viz._figure import figure_and_axes, finish, new_figure
+from mne_mrcp.viz._figure import (
+    FROM_ONSET,
+    draw_legend,
+    draw_zero,
+    figure_and_axes,
+    finish,
+    literal,
+    new_figure,
+    style_axes,
+)
+from mne_mrcp.viz._topomaps import draw_map, scalp_layout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,14 +138,44 @@ def _draw_timeline(ax: "Axes", score: "DetectionScore", trace: "Trace | None") -
 
 
 def _draw_curve(ax: "Axes", score: "DetectionScore") -> None:
-    curve = score.curve()
-    ax.plot(curve.fp_per_min, 100 * curve.tpr, color=_LINE, label="other thresholds")
+    curve, widest = score.curve(), np.fmax(5, 1.5 * score.fp_per_min)
+    # Neither rate is monotonic in the threshold, so draw the best within each budget.
+    best = curve.groupby("fp_per_min").tpr.max().cummax()
+    ax.step(best.index, 100 * best, where="post", color=_LINE, label="best threshold")
+    rates = np.linspace(0, widest)
+    chance = -np.expm1(-rates / 60 * np.ptp(score.window))  # of a Poisson process
+    ax.plot(rates, 100 * chance, "k:", label="chance")
     if score.n_movements:
         tpr, rate = 100 * score.tpr, score.fp_per_min
         ax.plot([rate, rate], 100 * np.array(score.tpr_ci), color=_HIT)
         ax.plot(score.fp_per_min_ci, [tpr, tpr], color=_HIT)
         ax.plot(rate, tpr, "o", color=_HIT, label="its threshold, 95 % intervals")
-        ax.axhline(100 * score.chance_tpr, color="k", linestyle=":", label="chance")
     ax.set(xlabel="False positives a minute", ylabel="Hit rate (%)", ylim=(0, 102))
-    ax.set_xlim(0, np.fmax(5, 1.5 * score.fp_per_min))
+    ax.set_xlim(0, widest)
     ax.legend(loc="center right", frameon=False)
+
+
+def plot_template(
+    templates: dict[str, Array], times: Array, ch_names: list[str], *, show: bool | None
+) -> "Figure":
+    """Plot each (channels, times) in V, and map it where its spatial SD is largest."""
+    layout = scalp_layout(mne.create_info(ch_names, 1.0, "eeg"), ch_names)
+    fig = new_figure((9, 3.4 * len(templates)), show)
+    rows = fig.subplots(len(templates), 2, width_ratios=(3, 2), squeeze=False)
+    for (ax, head), (title, volts) in zip(rows, templates.items(), strict=True):
+        waves = 1e6 * volts
+        peak = (waves.std(axis=0) if len(waves) > 2 else np.abs(waves[0])).argmax()
+        largest = np.abs(waves[:, peak]).argmax()
+        ax.plot(times, waves.T, color="0.7", linewidth=0.8)
+        ax.plot(times, waves[largest], color=_MISS, label=literal(ch_names[largest]))
+        draw_zero(ax)
+        draw_legend(ax)
+        style_axes(ax, literal(title), xlabel=FROM_ONSET, ylabel="Amplitude (µV)")
+        head.set_title(f"At {times[peak]:.2f} s", fontsize="medium")
+        if layout is None:
+            head.barh([literal(name) for name in ch_names], waves[:, peak], color=_LINE)
+            head.set_xlabel("Amplitude (µV)")
+        else:
+            values = waves[[ch_names.index(name) for name in layout.ch_names], peak]
+            fig.colorbar(draw_map(head, layout, values), shrink=0.7, label="µV")
+    return finish(fig, show)

@@ -1,6 +1,7 @@
 from ._backaverage import plot_back_average as plot_back_average
 from ._detections import plot_detections as plot_detections
 from ._detections import plot_score as plot_score
+from ._detections import plot_template as plot_template
 from ._figure import as_png as as_png
 from ._figure import tolerating_glyphs as tolerating_glyphs
 from ._fit import fit_figure as fit_figure

@@ -54,12 +54,13 @@ def test_shifted_windows_cut_from_noise_score_chance(simulate):
     noise = simulate(0, 0, rest=400)
     noise.set_annotations(mne.Annotations(np.arange(10, 410, 7.0), 0, "movement"))
     detector = ContinuousDetector.from_paper("lsda", fp_per_min=4, step=0.1)
-    score = cross_validate_detector(detector, noise, "movement", cv=3)
+    with pytest.warns(RuntimeWarning, match="no better than chance"):
+        score = cross_validate_detector(detector, noise, "movement", cv=3)
     assert score.tpr_ci[0] <= score.chance_tpr < 0.15
     assert 1 < score.fp_per_min < 5.5
 
 
-@pytest.mark.filterwarnings("ignore:.*never fire")
+@pytest.mark.filterwarnings("ignore:.*(never fire|than chance)")
 def test_the_threshold_is_not_set_on_memorised_windows(simulate):
     noise, fresh = simulate(0, 0, rest=300), simulate(1, 0, rest=300)
     noise.set_annotations(mne.Annotations(np.arange(10, 310, 6.0), 0, "movement"))

@@ -164,9 +164,9 @@ def test_recalibration_restores_the_budget_and_keeps_the_classifier(simulate):
     detector = ContinuousDetector(fp_per_min=2)
     detector.fit(simulate(0, noise_rms=12e-6), "movement")
     noisy = [simulate(seed, 0, rest=500, noise_rms=28e-6) for seed in (1, 2)]
-    estimator, stream = detector.estimator_, detector.stream()
+    estimator, stream = detector.estimator_, detector.stream(hold_if_unreliable=False)
     with pytest.warns(RuntimeWarning, match="far noisier.*budget"):
-        before = detector.detect(noisy[1])
+        before = detector.detect(noisy[1], hold_if_unreliable=False)
     assert before.score(noisy[1]).fp_per_min > 3
     assert detector.recalibrate(noisy[0]) is detector
     assert detector.estimator_ is estimator

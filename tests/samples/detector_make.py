@@ -12,7 +12,7 @@ from mne_mrcp import ContinuousDetector
 from mne_mrcp.detection._internal import ChannelMap
 from mne_mrcp.simulation import simulate_raw
 
-VERSION = 2
+VERSION = 3
 FOLDER = Path(__file__).parent
 mne.set_log_level("warning")
 

@@ -68,10 +68,11 @@ def replay(
     armed: Array | None = None,
     blanked: Array | None = None,
     *,
+    hold: bool = True,
     progress: bool = False,
 ) -> Detections:
     """Return the detections of a run's spans. ``armed`` and ``blanked`` are in s."""
-    engine, sfreq, raw = Engine(model), model.sampling.sfreq, run.raw
+    engine, sfreq, raw = Engine(model, hold=hold), model.sampling.sfreq, run.raw
     if armed is not None:
         engine.armed = _schedule(armed, sfreq)
     if blanked is not None:

@@ -17,15 +17,20 @@ from mne_mrcp.detection.online._frontend import (
     piece_length,
 )
 from mne_mrcp.detection.online._model import Model
-from mne_mrcp.detection.online._signal_quality import QualityMonitor, SignalQuality
+from mne_mrcp.detection.online._polarity import Polarity
+from mne_mrcp.detection.online._quality_warnings import gain_warning
+from mne_mrcp.detection.online._signal_quality import (
+    QualityMonitor,
+    SignalProblem,
+    SignalQuality,
+)
+from mne_mrcp.detection.online._stimulation import ArtefactGuard
 
 #: What a detector can be doing. The first that applies is its state.
 STATES = ("blanked", "unreliable", "paused", "disarmed", "degraded", "armed")
 BLANKED, UNRELIABLE, PAUSED, DISARMED, DEGRADED, ARMED = range(len(STATES))
 _LOOKAHEAD = 4.0  # s that are scored at once, and again if a detection blanks them
-# An artefact's tail is over this share of the peak-to-peak limit when a blank ends.
-# Several in a row are needed, as one could be a blink.
-_TAIL_RATIO, _TAILS_IN_A_ROW = 0.5, 3
+_ARTEFACTS_IN_A_ROW = 3  # triggers; after fewer, each could have been a blink
 _MAX_FAULTS = 100  # that are kept of one push
 
 
@@ -84,10 +89,13 @@ class Decisions(NamedTuple):
     states: Array  # indices into STATES
     armed: Array  # bool
     fired: Array  # bool
+    held: Array  # bool: it would have fired, but the state is unreliable
     kinds: Array  # of those that fired, if the model has any: indices into its kinds
 
 
-_NONE = Decisions(*(np.empty(0, kind) for kind in (int, float, int, bool, bool, int)))
+_NONE = Decisions(
+    *(np.empty(0, kind) for kind in (int, float, int, bool, bool, bool, int))
+)
 
 
 def join_decisions(parts: list[Decisions]) -> Decisions:
@@ -100,14 +108,15 @@ def join_decisions(parts: list[Decisions]) -> Decisions:
 class Engine:
     """A model's running state. Each change falls on a sample that no chunking moves."""
 
-    def __init__(self, model: Model):
+    def __init__(self, model: Model, *, hold: bool = True):
+        """With ``hold``, nothing fires while the state is unreliable."""
         self.model, self.threshold = model, model.threshold
         self.front = FrontEnd(model.sampling, model.limits)
         self.armed, self.blanked = Schedule([(0, math.inf)]), Schedule([])
         self.monitor = None
         if model.baseline is not None:
             self.monitor = QualityMonitor(
-                model.baseline, model.sampling.sfreq, model.importance()
+                model.baseline, model.ch_names, model.sampling.sfreq, model.importance()
             )
         self.quality = SignalQuality()
         # These two gather until the caller clears them.
@@ -115,48 +124,93 @@ class Engine:
         self.changes: list[tuple[int, SignalQuality]] = []  # each from that sample on
         self.gain: float | None = None  # the signal's amplitude, relative to training
         self.windows: Windows | None = None  # the latest
-        self.blank_is_short, self._n_tails = False, 0
+        self.blank_is_short = False
+        self._hold, self._polarity = hold, Polarity()
+        self._neutral = model.neutral_score() if model.scorer.is_whitened else 0.0
+        self._guard, self._n_artefacts, self._has_artefact = (
+            ArtefactGuard(model),
+            0,
+            False,
+        )
         self._active = model  # without the bad channels
         self._n_blank = round(model.blank * model.sampling.sfreq)
         self._level: Array | None = None  # that bridges the present blank
         self._opening = np.empty((len(model.ch_names), 0))
         self._recent = np.empty(0, int), np.empty(0)
-        self._ready = -np.inf
+        self._ready = self._next_held = -np.inf
 
     @property
     def budget_holds(self) -> bool:
         """Whether the signal is one for which the threshold was set."""
-        return self.quality.problem is None and (
-            not self.quality.bad or self.model.scorer.is_whitened
+        return self._is_in_range and not self._polarity.inverted
+
+    @property
+    def is_blanked(self) -> bool:
+        """Whether the next sample is bridged."""
+        position = self.front.position
+        return self.blanked.at(position)[0] or position < self._guard.bridged_until
+
+    @property
+    def _is_in_range(self) -> bool:
+        return (
+            self.quality.problem in (None, SignalProblem.INVERTED)
+            and (not self.quality.bad or self.model.scorer.is_whitened)
+            and gain_warning(self.gain) is None
         )
 
     def skip(self, n_samples: int) -> None:
         """Pass over samples that are missing. No window crosses them."""
         self.front.skip(n_samples)
-        self._level = None
+        self._level = self._guard.previous = None
         if self.monitor:
             self.monitor.skip()
 
     def push(self, data: Array) -> Decisions:
         """Take (channels, samples)."""
         parts: list[Decisions] = []
-        longest = piece_length(len(data))
-        if self._n_blank:
-            longest = min(longest, round(_LOOKAHEAD * self.model.sampling.sfreq))
+        guard, sfreq = self._guard, self.model.sampling.sfreq
         while data.shape[1]:
-            start = self.front.position
+            start, longest = self.front.position, piece_length(len(data))
+            if self._n_blank or self._n_artefacts:
+                longest = min(longest, round(_LOOKAHEAD * sfreq))
+            if gain_is_open := self.gain is None or gain_warning(self.gain):
+                longest = self.model.sampling.second - self._opening.shape[1]
             blanked, lasts = self.blanked.at(start)
-            piece = data[:, : int(min(longest, lasts))]
-            if blanked:
-                parts += self._bridge(piece.shape[1])
-            else:
-                if self.gain is None:
-                    self._measure_gain(piece)
-                parts += self._advance(piece)
-            data = data[:, self.front.position - start :]
+            piece, bridged = data[:, : int(min(longest, lasts))], blanked
+            if not blanked and start < guard.until:
+                piece, bridged = self._watch(piece)
+            parts += self._bridge(piece.shape[1]) if bridged else self._advance(piece)
+            size = self.front.position - start
+            if gain_is_open and not bridged:
+                self._measure_gain(data[:, :size])
+            guard.previous = None if blanked else data[:, size - 1 : size].copy()
+            if guard.is_exhausted(self.front.position):
+                self.skip(0)
+            data = data[:, size:]
         self.armed.forget(self.front.position)
         self.blanked.forget(self.front.position)
         return join_decisions(parts)
+
+    def _watch(self, data: Array) -> tuple[Array, bool]:
+        """Return the first samples that are all clean or all artefact, and which."""
+        guard, start, bad = self._guard, self.front.position, self.quality.channels
+        if start >= guard.bridged_until:
+            if self._level is not None:  # a blank ends, and its first sample may be far
+                data = data[:, :1]
+            watched = data[:, : int(guard.until - start)]
+            found = guard.find(watched, guard.previous, self._level, bad)
+            if found.size == 0 or found[0] > 0:
+                return (data[:, : found[0]] if found.size else data), False
+            guard.hold(start)
+            self._n_artefacts += not self._has_artefact
+            self._has_artefact = True
+            self.blank_is_short |= self._n_artefacts >= _ARTEFACTS_IN_A_ROW
+        if self._level is None:
+            self._level = self.front.latest
+        data = data[:, : int(guard.bridged_until - start)]
+        if (found := guard.find(data, guard.previous, self._level, bad)).size:
+            guard.hold(start + int(found[-1]))
+        return data, True
 
     def _bridge(self, n_samples: int) -> list[Decisions]:
         if self._level is None:
@@ -174,53 +228,72 @@ class Engine:
                 np.full(windows.samples.size, BLANKED),
                 self.armed.covers(windows.samples),
                 np.zeros(windows.samples.size, bool),
+                np.zeros(windows.samples.size, bool),
                 _NONE.kinds,
             )
             for windows in self.front.bridge(self._level, n_samples)
         ]
 
     def _advance(self, data: Array) -> list[Decisions]:
-        """Take samples up to any change of the channels, or the start of a blank."""
-        if self._level is not None:
-            self._end_blank(data[:, 0] - self._level[:, 0])
-        front, monitor = self.front, self.monitor
-        stateful = (self, front, monitor) if self._n_blank else ()
-        saved = [(item, vars(item).copy()) for item in stateful if item]
+        """Take samples up to any change of the channels, or a trigger that blanks."""
+        self._level = None
+        front, monitor, guard = self.front, self.monitor, self._guard
+        saved = [(item, vars(item).copy()) for item in (self, front, monitor) if item]
         start = front.position
         size = monitor.push(data) if monitor else data.shape[1]
         parts = [self._decide(windows) for windows in front.push(data[:, :size])]
-        if self._n_blank and (made := join_decisions(parts)).fired.any():
-            after = int(made.samples[made.fired][0]) + 1
-            if after < front.position:
+        made = join_decisions(parts)
+        triggers = (made.samples[made.fired] + 1).tolist()
+        for after in triggers:
+            watched = data[:, after - start : size][:, : guard.n_watch]
+            newest = data[:, after - start - 1, None]
+            if watched.size and (
+                self._n_blank
+                or guard.find(watched, newest, None, self.quality.channels).size
+            ):
                 for item, state in saved:
                     vars(item).update(state)
                 return self._advance(data[:, : after - start])
+        for after in triggers:
+            guard.start(after)
             self.blanked.add(after, after + self._n_blank)
+            self._n_artefacts *= self._has_artefact
+            self._has_artefact = False
         self.faults += front.faults[:_MAX_FAULTS]
-        if monitor and monitor.quality != self.quality:
-            self._follow(monitor.quality)
+        if monitor:
+            self._follow(monitor.quality, front.position)
         return parts
 
-    def _end_blank(self, step: Array) -> None:
-        """Detect an artefact whose tail outlasts its blank."""
-        self._level, model = None, self.model
-        if model.gate is not None:
-            over = np.abs(step) > _TAIL_RATIO * model.gate[1] + model.limits.change
-            over[self.quality.channels] = False
-            self._n_tails = self._n_tails + 1 if over.any() else 0
-            self.blank_is_short |= self._n_tails >= _TAILS_IN_A_ROW
-
-    def _follow(self, quality: SignalQuality) -> None:
+    def _follow(self, quality: SignalQuality, sample: int) -> None:
+        if self._polarity.inverted and quality.problem is None:
+            quality = quality._replace(problem=SignalProblem.INVERTED)
+        if quality == self.quality:
+            return
         if self.model.scorer.is_whitened and quality.channels != self.quality.channels:
             self._active = self.model.without(quality.channels)
             self.front.leave_out(quality.channels)
         self.quality = quality
-        self.changes.append((self.front.position, quality))
+        self.changes = [*self.changes, (sample, quality)]
+
+    def _unreliable(self, samples: Array, scores: Array) -> Array:
+        """Mark the decisions at which the budget does not hold."""
+        marks = np.full(samples.size, not self.budget_holds)
+        if self._is_in_range and self.model.scorer.is_whitened:
+            times = samples / self.model.sampling.sfreq
+            latest, changes = self._polarity.follow(
+                times, scores - self._neutral, self.model.threshold
+            )
+            for index in changes:
+                marks[index:] ^= True
+                self._polarity = latest._replace(inverted=bool(marks[index]))
+                self._follow(SignalQuality(self.quality.bad), int(samples[index]))
+            self._polarity = latest
+        return marks
 
     def _decide(self, windows: Windows) -> Decisions:
         model, samples, self.windows = self._active, windows.samples, windows
         scores = model.score(windows)
-        gated = np.isnan(scores)
+        gated, unreliable = np.isnan(scores), self._unreliable(samples, scores)
         if model.n_dwell > 1:
             past = np.concatenate([self._recent[0], samples])
             scores = np.concatenate([self._recent[1], scores])
@@ -230,11 +303,17 @@ class Engine:
         armed = self.armed.covers(samples)
         states = np.where(armed, DEGRADED if self.quality.bad else ARMED, DISARMED)
         states[gated] = PAUSED
-        if not self.budget_holds:
-            states[:] = UNRELIABLE
+        states[unreliable] = UNRELIABLE
 
-        fired, kinds = np.zeros(samples.size, bool), _NONE.kinds
+        (fired, held), kinds = np.zeros((2, samples.size), bool), _NONE.kinds
         above = (scores > self.threshold) & armed
+        if self._hold and (above & unreliable).any():
+            which = fire(
+                above & unreliable, samples, model.n_refractory, self._next_held
+            )
+            held[which], above = True, above & ~unreliable
+            if which.size:
+                self._next_held = samples[which[-1]] + model.n_refractory
         if above.any():
             which = fire(above, samples, model.n_refractory, self._ready)
             fired[which] = True
@@ -242,7 +321,7 @@ class Engine:
                 self._ready = samples[which[-1]] + model.n_refractory
             if which.size and model.kinds:
                 kinds = model.classify(windows.take(which))
-        return Decisions(samples, scores, states, armed, fired, kinds)
+        return Decisions(samples, scores, states, armed, fired, held, kinds)
 
     def _measure_gain(self, data: Array) -> None:
         second = self.model.sampling.second

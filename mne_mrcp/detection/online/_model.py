@@ -116,6 +116,19 @@ class Scorer:
 
 
 @dataclass(frozen=True)
+class Validation:
+    """How out-of-sample scores at the movements compared with those at rest."""
+
+    n_movements: int
+    auc: float  # the area under the ROC curve of each window's highest score
+    at_chance: bool
+
+    def __str__(self) -> str:
+        verdict = ", no better than chance" if self.at_chance else ""
+        return f"AUC {self.auc:.2f} on {self.n_movements} movements{verdict}"
+
+
+@dataclass(frozen=True)
 class Model:
     """All that a stream needs. Training and recalibration make a new one."""
 
@@ -135,6 +148,7 @@ class Model:
     kinds: tuple[str, ...] = ()  # the labels of detections, in the templates' order
     labeller: Scorer | None = None  # tells the kinds apart, if `scorer` cannot
     channel_map: ChannelMap = field(default_factory=ChannelMap)
+    validation: Validation | None = None  # None if it was not tested
 
     def score(
         self, windows: Windows, which: Array | None = None, sizes: Array | None = None
@@ -162,6 +176,12 @@ class Model:
             return self
         estimator = self.scorer.estimator.without(channels)
         return replace(self, scorer=replace(self.scorer, estimator=estimator))
+
+    def neutral_score(self) -> float:
+        """Return the linear part of a whitened matched filter's score for no signal."""
+        estimator = self.scorer.estimator
+        white = estimator.noise_.whitener @ estimator.noise_.mean
+        return -float(np.vdot(estimator.coef_.mean(axis=0), white))
 
     def importance(self) -> Array:
         """Return the share of the score's variance due to each channel's own noise."""

@@ -6,12 +6,17 @@ from typing import Literal, NamedTuple
 from mne_mrcp._utils import option, warn
 from mne_mrcp.detection.online._frontend import Fault
 from mne_mrcp.detection.online._model import Model
-from mne_mrcp.detection.online._signal_quality import SignalQuality
+from mne_mrcp.detection.online._signal_quality import SignalProblem, SignalQuality
 
 SHORT_BLANK = (
-    "The signal is still far from its level when each blank ends, so an artefact's "
-    f"tail reaches the filters and hits are lost. Raise {option('blank')}."
+    "An artefact follows each trigger, and outlasts any blank. It is bridged as far as "
+    "it shows, but a faint tail reaches the filters. Raise "
+    f"{option('blank')} to cover it."
 )
+_CURES = {
+    SignalProblem.MISORDERED: "Check the leads, the cap and the channels' names.",
+    SignalProblem.INVERTED: "Check the amplifier's inputs and settings.",
+}
 _MAX_GAIN = 30  # above any change between sessions, and below the 1000 between units
 
 
@@ -49,10 +54,10 @@ def describe_change(
             text = f"Channel {names[channel]!r} has recovered at {time:.1f} s."
             notes.append(Note(time, "recovered", text))
     if after.problem and after.problem != before.problem:
+        cure = "Check the reference, the ground and the gain, or recalibrate."
         text = (
             f"The signal is {after.problem} at {time:.1f} s, so the budget of false "
-            "alarms no longer holds, and hits may be lost. Check the reference, the "
-            "ground and the gain, or recalibrate."
+            f"alarms no longer holds. {_CURES.get(after.problem, cure)}"
         )
         notes.append(Note(time, "warning", text, after.problem))
     elif before.problem and not after.problem:

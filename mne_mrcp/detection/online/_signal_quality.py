@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from mne_mrcp._utils import Array
+from mne_mrcp.detection.online._channel_order import is_misordered, mirror_orders
 from mne_mrcp.detection.online._frontend import block_means
 
 _FAST, _MIDDLE, _SLOW = range(3)
@@ -40,6 +41,8 @@ _FEW_BLOCKS = 10.0  # a calibration of this many blocks doubles each limit
 # The limits of the median channel, on each time scale.
 _MIN_AMPLITUDE, _MAX_AMPLITUDE = 0.5, np.array([2.5, 3.0, 4.0])  # amplitude
 _MAX_RESIDUAL = np.array([2.0, 1.7, 2.8])  # residual
+# A rise of the gain shows sooner: in both levels, in each of a few blocks.
+_N_SUDDEN, _MAX_SUDDEN = 4, 1.5
 _MIN_CHANNELS = 3  # with two, either could be the one at fault
 
 
@@ -121,6 +124,21 @@ def _to_residuals(covariances: Array, left_out: Sequence[int]) -> Array:
     return matrix
 
 
+def _covariance(changes: Array) -> Array:
+    """Return the covariance of (blocks, channels, changes), with Huber weights."""
+    power = (changes**2).mean(axis=(1, 2))
+    limit = _OUTLIER_POWER * np.median(power) or 1.0
+    weights = np.sqrt(limit / np.maximum(power, limit))
+    rows = (changes * weights[:, None, None]).transpose(1, 0, 2)
+    rows = rows.reshape(len(rows), -1)
+    return np.asarray(rows @ rows.T / rows.shape[1])
+
+
+def _is_order_due(n_blocks: int | Array) -> bool | Array:
+    """Tell after which blocks the order is checked: soon, and then seldom."""
+    return (n_blocks == _N_SUDDEN) | (n_blocks % _N_SHORT == 0)
+
+
 def fit_baseline_levels(changes: Array) -> BaselineLevels | None:
     """Estimate the levels from (blocks, channels, changes). None if too few."""
     amplitudes = levels_of(changes)
@@ -128,14 +146,7 @@ def fit_baseline_levels(changes: Array) -> BaselineLevels | None:
     changes, amplitudes = changes[whole], amplitudes[whole]
     if len(changes) < 2 * _FIFTH or not np.median(amplitudes, axis=0).all():
         return None
-    covariances = []
-    for scale, columns in enumerate(_SCALES):
-        power = (amplitudes[..., scale] ** 2).mean(axis=1)
-        limit = _OUTLIER_POWER * np.median(power)
-        weights = np.sqrt(limit / np.maximum(power, limit))
-        rows = (changes[..., columns] * weights[:, None, None]).transpose(1, 0, 2)
-        rows = rows.reshape(len(rows), -1)
-        covariances.append(rows @ rows.T / rows.shape[1])
+    covariances = [_covariance(changes[..., columns]) for columns in _SCALES]
     residuals = levels_of(_to_residuals(np.array(covariances), ()) @ changes)
     low, median = np.quantile([amplitudes, residuals], [_LOW_QUANTILE, 0.5], axis=1)
     if not low.all():
@@ -152,6 +163,8 @@ class SignalProblem(StrEnum):
     NOISY = "far noisier than in the calibration"
     DRIFTING = "drifting far more than in the calibration"
     TOO_MANY_BAD = "failing on more channels than can be left out"
+    MISORDERED = "correlated as if the channels were in the wrong order"
+    INVERTED = "peaking with the wrong sign, as if its polarity were inverted"
 
 
 class SignalQuality(NamedTuple):
@@ -180,7 +193,13 @@ class _Summary(NamedTuple):
 class QualityMonitor:
     """Assess the channels at the end of each block, from the latest blocks alone."""
 
-    def __init__(self, baseline: BaselineLevels, sfreq: float, importance: Array):
+    def __init__(
+        self,
+        baseline: BaselineLevels,
+        ch_names: Sequence[str],
+        sfreq: float,
+        importance: Array,
+    ):
         """Take ``importance``: each channel's share of the variance of the score."""
         self.quality = SignalQuality()
         self._baseline, self._hop = baseline, hop_of(sfreq)
@@ -197,6 +216,8 @@ class QualityMonitor:
         self._high = (
             np.inf if baseline.low_ratio is None else bounds * baseline.low_ratio
         )
+        self._mirrors, self._n_blocks = mirror_orders(ch_names), 0
+        self._misordered = False
         self._changes = block_changes(np.empty((importance.size, 0)))
         self.skip()
         self._leave_out({})
@@ -224,14 +245,16 @@ class QualityMonitor:
         changes = block_changes(means[:, : n_blocks * BLOCK])
         ratios = np.concatenate([self._ratios, self._ratios_of(changes)])
         changes = np.concatenate([self._changes, changes])
-        before, n_old = self.quality, len(self._changes)
+        before, n_old, n_seen = self.quality, len(self._changes), self._n_blocks
         for block in self._blocks_to_assess(ratios):
             self._keep(ratios[: _N_LONG + block], changes[: n_old + block])
+            self._n_blocks = n_seen + block
             self._assess()
             if self.quality != before:
                 self.skip()
                 return block * BLOCK * self._hop - held
         self._keep(ratios, changes)
+        self._n_blocks = n_seen + n_blocks
         return data.shape[1]
 
     def _keep(self, ratios: Array, changes: Array) -> None:
@@ -275,6 +298,11 @@ class QualityMonitor:
         amplitude, residual = ratios[:, 0], ratios[:, 1]
         weak = amplitude[..., _FAST] < _MIN_AMPLITUDE
         suspect = often(weak, _N_SHORT - 1, _N_SHORT)
+        suspect |= _is_order_due(self._n_blocks + blocks)
+        both = np.minimum(amplitude, residual)[..., _FAST]
+        suspect |= often(
+            np.sort(both)[:, both.shape[1] // 2] > _MAX_SUDDEN, _N_SUDDEN, _N_SUDDEN
+        )
         suspect |= often(weak, _N_LONG // 2, _N_LONG)
         suspect |= often(residual > _GROSS_RESIDUAL, _N_SHORT - 1, _N_SHORT)
         suspect |= often(
@@ -302,7 +330,21 @@ class QualityMonitor:
         problem = self._signal_problem(now)
         if worst and not problem:
             problem = SignalProblem.TOO_MANY_BAD
+        if _is_order_due(self._n_blocks):
+            self._misordered = self._is_misordered()
+        if self._misordered:
+            problem = SignalProblem.MISORDERED
         self.quality = SignalQuality(tuple(sorted(self._bad.items())), problem)
+
+    def _is_misordered(self) -> bool:
+        if self._baseline.covariances is None:
+            return False
+        return is_misordered(
+            self._baseline.covariances[_FAST],
+            _covariance(self._changes[..., _SCALES[_FAST]]),
+            self._mirrors,
+            leniency=0.5 if self._misordered else 1.0,
+        )
 
     def _worst(self, now: _Summary) -> tuple[int, str] | None:
         """Return the channel that is furthest over a limit, relative to the others."""
@@ -362,11 +404,24 @@ class QualityMonitor:
             / self._tolerance
             / hysteresis
         )
+        both = np.sort(self._ratios[-_N_SUDDEN:, :, self._good, _FAST].min(axis=1))
+        sudden = both[:, both.shape[1] // 2].min() / _MAX_SUDDEN
+        over[_FAST] = max(over[_FAST], sudden / self._tolerance / hysteresis)
         if over.max() <= 1:
             return None
-        if self.quality.problem:
+        if self.quality.problem not in (None, SignalProblem.MISORDERED):
             return self.quality.problem
         return SignalProblem.DRIFTING if over.argmax() == _SLOW else SignalProblem.NOISY
+
+
+def newly_misordered(
+    before: BaselineLevels, now: BaselineLevels, ch_names: Sequence[str]
+) -> bool:
+    """Tell whether the channels have changed places between two calibrations."""
+    if before.covariances is None or now.covariances is None:
+        return False
+    fast = before.covariances[_FAST], now.covariances[_FAST]
+    return is_misordered(*fast, mirror_orders(ch_names))
 
 
 def newly_dead(before: BaselineLevels, now: BaselineLevels) -> list[int]:

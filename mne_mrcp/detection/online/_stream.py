@@ -78,11 +78,13 @@ class DetectorStream:
         max_jitter: float,
         ch_names: Sequence[str] | None = None,
         sfreq: float | None = None,
+        *,
+        hold: bool = True,
     ):
         self.labels: list[str] = []
         self.n_lost = 0
         self.gaps: deque[tuple[float, float]] = deque(maxlen=_MAX_GAPS)
-        self._engine = Engine(model)
+        self._engine = Engine(model, hold=hold)
         self._sfreq = model.sampling.sfreq
         self._stamped: bool | None = None
         self._score, self._gated = math.nan, False
@@ -118,7 +120,8 @@ class DetectorStream:
         ``"blanked"``
             It reads no samples, and cannot fire.
         ``"unreliable"``
-            The budget no longer holds. It still fires unless it is disarmed.
+            The budget no longer holds. It cannot fire, unless it was made with
+            ``hold_if_unreliable=False``.
         ``"paused"``
             It has no full window of valid samples, and cannot fire.
         ``"disarmed"``
@@ -130,8 +133,8 @@ class DetectorStream:
         """
         engine = self._engine
         applies = (
-            engine.blanked.at(engine.front.position)[0],
-            not engine.budget_holds or gain_warning(engine.gain) is not None,
+            engine.is_blanked,
+            not engine.budget_holds,
             self._gated or not engine.front.is_full,
             not self.armed,
             bool(engine.quality.bad),

@@ -13,9 +13,9 @@ import numpy as np
 
 from mne_mrcp._utils import Array, check_integer, check_number, check_type
 from mne_mrcp._version import __version__
-from mne_mrcp.detection._options import MAX_TIMES, TrainOptions
+from mne_mrcp.detection._options import MAX_TIMES, DetectorOptions, TrainOptions
 from mne_mrcp.detection.online._engine import Engine
-from mne_mrcp.detection.online._model import Model
+from mne_mrcp.detection.online._model import Model, Validation
 from mne_mrcp.detection.storage._migration import migrate
 from mne_mrcp.detection.storage._serialization import (
     NewerFileError,
@@ -25,7 +25,7 @@ from mne_mrcp.detection.storage._serialization import (
 )
 from mne_mrcp.io._internal import PathLike, atomic_write, check_format, check_readable
 
-_FORMAT, _VERSION = "mne-mrcp detector", 2
+_FORMAT, _VERSION = "mne-mrcp detector", 3
 MAX_BYTES = 200_000_000  # on disk, and again unpacked
 MAX_HEADER_BYTES = 2_000_000
 MAX_ARRAYS = 1000
@@ -95,6 +95,7 @@ def read_model(
             header = migrate(header, arrays, version)
             params = {key: decode(x, arrays) for key, x in header["params"].items()}
             check_known(params, param_names, "detector")
+            DetectorOptions(**params)
             return params, _checked_model(decode(header["model"], arrays), arrays)
     except NewerFileError as error:
         raise ValueError(
@@ -172,6 +173,9 @@ def _checked_model(model: Model, arrays: dict[str, Array]) -> Model:
     ]
     if not all(isinstance(text, str) for text in texts):
         raise ValueError("its labels or its channels' other names are not strings")
+    if model.validation is not None:
+        check_type("validation", model.validation, Validation, "a validation")
+        check_number("auc", model.validation.auc, at_least=0, at_most=1)
     Engine(model)
 
     probe, expected = arrays["probe"], arrays["probe_scores"]

@@ -22,6 +22,8 @@ def migrate(header: dict[str, Any], arrays: Arrays, version: int) -> dict[str, A
     """Return a header of any released version in the present form."""
     if version == 1:
         header = _from_version_1(header, arrays)
+    if version < 3:  # which did not keep the test against chance
+        header["model"]["part"]["params"]["validation"] = None
     # Version 1 kept no template, and such a detector may have been saved again as
     # version 2. Its filter stands in, which is the template if the noise is white.
     scorer = header["model"]["part"]["params"]["scorer"]["part"]["params"]

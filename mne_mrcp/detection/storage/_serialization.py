@@ -78,6 +78,7 @@ PARTS = {
         "detection.online._signal_quality.BaselineLevels",
         renamed={"low_ratio": "low_share"},
     ),
+    "Validation": Part("detection.online._model.Validation"),
     "Wiring": Part("detection.online._channel_map.ChannelMap"),
     "NoiseModel": Part("decoding._internal.NoiseModel"),
     "ChannelContrast": _decoder("ChannelContrast", "filters_"),

@@ -8,17 +8,18 @@ import numpy as np
 from mne_mrcp._utils import Array, check_number, listing, logger, warn
 from mne_mrcp.detection._events import Trace, Window
 from mne_mrcp.detection._options import MAX_TIMES, DetectorOptions
-from mne_mrcp.detection._runs import Run, choose_channels
+from mne_mrcp.detection._runs import Run, TooFewError, choose_channels
 from mne_mrcp.detection.online._frontend import Sampling, SignalLimits
 from mne_mrcp.detection.online._model import Model
 from mne_mrcp.detection.online._quality_warnings import gain_warning
-from mne_mrcp.detection.online._signal_quality import newly_dead
+from mne_mrcp.detection.online._signal_quality import newly_dead, newly_misordered
 from mne_mrcp.detection.training._calibration import (
     Calibration,
     fit_gate,
     fit_signal_limits,
     make_calibration,
 )
+from mne_mrcp.detection.training._chance import ChanceWarning, describe_chance, validate
 from mne_mrcp.detection.training._classifier import (
     choose_examples,
     fit_scorer,
@@ -89,7 +90,7 @@ def fit_model(
     scorer = fit_scorer(estimator, data, examples, by_kind=bool(kinds))
     model = Model(
         *(tuple(names), sampling, limits, gate, scorer, lags),
-        **_rules(options, sampling),
+        **firing_rules(options, sampling),
         threshold=0.0,
         baseline=data.baseline(),
         kinds=kinds,
@@ -99,13 +100,18 @@ def fit_model(
         labeller = fit_scorer(matched, data, examples, by_kind=True)
         model = replace(model, labeller=labeller)
     fixed = not isinstance(options.threshold, str)
-    if bounds is not None or not fixed:
+    try:
         scores = out_of_fold_scores(estimator, model, data, examples, progress)
+    except TooFewError:
+        if not fixed:
+            raise
+        return replace(model, threshold=float(options.threshold)), delays
     if bounds is not None:
         warn_of_cue_response(data, scores, events, reach)
+    trace, gaussian = make_trace(model, data, scores), None
+    model = _validated(model, trace, data.rest, events, reach)
     if fixed:
         return replace(model, threshold=float(options.threshold)), delays
-    trace, gaussian = make_trace(model, data, scores), None
     if scorer.is_whitened and model.n_dwell == 1 and not kinds:
         at_rest = np.where(data.rest, scores, np.nan)
         gaussian = GaussianScore.from_folds(at_rest, sampling.step)
@@ -120,7 +126,7 @@ def recalibrate_model(
     """Return a model with the same classifier, and all else from new runs."""
     runs = [replace(run, channel_map=old.channel_map) for run in runs]
     names, sampling, reject = list(old.ch_names), old.sampling, options.reject
-    rules, reach = _rules(options, sampling), options.event_window
+    rules, reach = firing_rules(options, sampling), options.event_window
     summarized = summarize_runs(runs, names, sampling, progress)
     limits = fit_signal_limits(summarized, names, sampling, reject)
     _refuse_dead(np.array(names)[np.isnan(limits.change)].tolist(), "are flat or NaN")
@@ -135,10 +141,26 @@ def recalibrate_model(
         # Or a dead electrode would become the baseline, and be hidden for good.
         dead = [names[index] for index in newly_dead(old.baseline, model.baseline)]
         _refuse_dead(dead, "have next to no signal")
+        if newly_misordered(old.baseline, model.baseline, names):
+            raise ValueError(
+                "The channels are correlated as if they had changed places since the "
+                "training. Check the leads, the cap and their names, or train anew."
+            )
+    trace = make_trace(model, data, model.score(data.windows, None, data.sizes))
+    model = _validated(model, trace, data.rest, data.onsets, reach)
     if not isinstance(options.threshold, str):
         return replace(model, threshold=float(options.threshold))
-    trace = make_trace(model, data, model.score(data.windows, None, data.sizes))
     return replace(model, threshold=_threshold(options, trace, data, reach))
+
+
+def _validated(
+    model: Model, trace: Trace, rest: Array, events: Array, window: Window
+) -> Model:
+    """Store the test against chance. With too few events, an earlier one stands."""
+    validation = validate(trace, rest, events, window) or model.validation
+    if validation and validation.at_chance:
+        warn(describe_chance(validation), ChanceWarning)
+    return replace(model, validation=validation)
 
 
 def _sampling(options: DetectorOptions, sfreq: float) -> Sampling:
@@ -172,7 +194,7 @@ def _shifts(options: DetectorOptions, sampling: Sampling) -> Array:
     return middle + sampling.step * np.arange(-1, 2)
 
 
-def _rules(options: DetectorOptions, sampling: Sampling) -> dict[str, Any]:
+def firing_rules(options: DetectorOptions, sampling: Sampling) -> dict[str, Any]:
     """Return the rules of firing, as fields of a Model."""
     return {
         "hit_window": options.hit_window,

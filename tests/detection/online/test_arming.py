@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import resample_poly
 
 from mne_mrcp import ContinuousDetector
-from mne_mrcp.detection import cross_validate_detector, score_detections
+from mne_mrcp.detection import cross_validate_detector
 from mne_mrcp.detection.online._engine import Schedule
 
 
@@ -103,12 +103,18 @@ def test_no_blanked_sample_is_read(detector, _new, value, start):
 
 def test_blanking_keeps_a_stimulator_out(detector, simulate):
     raw = simulate(3, 20)
-    onsets, spans = raw.annotations.onset, [(0, raw.times[-1])]
     found, recorded = stimulated(detector, raw, 0.6)
     assert_allclose(found, detector.detect(raw).times, atol=0.13)
     assert_array_equal(detector.detect(recorded, blank=0.6).times, found)
-    without = score_detections(stimulated(detector, raw, 0)[0], onsets, spans=spans)
-    assert without.tpr < score_detections(found, onsets, spans=spans).tpr
+
+
+@pytest.mark.parametrize("tail", [0.05, 0.3])
+def test_an_artefact_is_bridged_with_no_blank(detector, simulate, tail):
+    raw = simulate(3, 12)
+    with pytest.warns(RuntimeWarning, match="An artefact follows each trigger"):
+        found, recorded = stimulated(detector, raw, 0, tail)
+        assert_array_equal(detector.detect(recorded).times, found)
+    assert_allclose(found, detector.detect(raw).times, atol=0.2)
 
 
 @pytest.mark.filterwarnings("ignore:The (signal is [^s]|detector)|Channel")

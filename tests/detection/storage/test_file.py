@@ -61,11 +61,13 @@ def test_version_1_still_detects_the_same(method, samples, expected):
     assert_array_equal(detector.stream().push(expected["data"]), expected[method])
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("method", ["default", "lsda"])
-def test_version_2_still_detects_the_same(method, samples):
-    detector = read_detector(samples / f"detector_v2_{method}.npz")
+def test_later_versions_still_detect_the_same(method, version, samples):
+    detector = read_detector(samples / f"detector_v{version}_{method}.npz")
+    assert ("AUC" in repr(detector)) == (version == 3)
     stream = detector.stream(ch_names=["Fz", "C3", "Ch1", "C4", "Pz"])
-    with np.load(samples / "detector_v2-expected.npz") as stored:
+    with np.load(samples / f"detector_v{version}-expected.npz") as stored:
         assert_array_equal(stream.push(stored["data"]), stored[method])
         assert stream.labels == stored[f"{method}_labels"].tolist() != []
     assert (detector.blank, detector.arm_window) == (0.3, 2.5)
@@ -194,8 +196,8 @@ def test_the_name_is_kept_and_nothing_is_overwritten(detector, tmp_path):
 def test_files_that_are_refused(samples, tmp_path):
     path, source = tmp_path / "a.npz", samples / "detector_v1_default.npz"
     header, arrays = unpack(source)
-    with pytest.raises(ValueError, match="version 3.*Upgrade"):
-        read_detector(pack(path, header | {"version": 3}, arrays))
+    with pytest.raises(ValueError, match="version 4.*Upgrade"):
+        read_detector(pack(path, header | {"version": 4}, arrays))
     renamed = json.loads(json.dumps(header).replace("WhitenedMatchedFilter", "Other"))
     with pytest.raises(ValueError, match="unknown part, 'Other'"):
         read_detector(pack(path, renamed, arrays))

@@ -56,7 +56,9 @@ def test_cross_validation_from_cues_never_sees_the_true_onsets(training):
 
 def test_cues_in_noise_stay_at_chance_and_within_the_budget(simulate):
     detector = clone(CUED).set_params(fp_per_min=3)
-    score = cross_validate_detector(detector, noise_with_cues(simulate), "cue", cv=3)
+    raw = noise_with_cues(simulate)
+    with pytest.warns(RuntimeWarning, match="no better than chance"):
+        score = cross_validate_detector(detector, raw, "cue", cv=3)
     assert score.tpr_ci[0] <= score.chance_tpr < 0.2
     assert score.fp_per_min < 4
 

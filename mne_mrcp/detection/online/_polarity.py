@@ -1,0 +1,54 @@
+"""Tell inverted EEG from the sign of a matched filter's largest outputs.
+
+At rest the score is symmetric about its value for no signal. Movements add positive
+excursions, or negative ones if the polarity is inverted. Page's cumulative sum adds up
+the heights of those that noise seldom reaches.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mne_mrcp._utils import Array
+
+# These were set on the recordings of benchmarks/detection_safety.py.
+_EXCURSION_GAP = 1.5  # s; nearer crossings are one wave with its side lobes
+_NOISE_LEVEL, _MAX_HEIGHT = (
+    3.0,
+    1.0,
+)  # SDs of rest; heights count from the first, or more
+_LIMIT = 3.5  # of the sum, either way; so it takes four excursions or more
+_LEAK = 0.5 / 60  # of a positive sum, a second: more than rest adds
+
+
+class Polarity(NamedTuple):
+    """The evidence so far."""
+
+    inverted: bool = False
+    evidence: float = 0.0
+    peak: float = 0.0  # of the excursion that is under way
+    last: float = -math.inf  # the time of the latest crossing
+
+    def follow(
+        self, times: Array, scores: Array, threshold: float
+    ) -> tuple[Self, list[int]]:
+        """Take centred scores. Return the new state, and where ``inverted`` flips."""
+        inverted, evidence, peak, last = self
+        changes, level = [], max(_NOISE_LEVEL, threshold)
+        crossings = np.flatnonzero(np.abs(scores) > level).tolist()
+        for index in [*crossings, None]:
+            time = times[-1 if index is None else index]
+            if peak and time > last + _EXCURSION_GAP:
+                evidence -= math.copysign(min(abs(peak) - level, _MAX_HEIGHT), peak)
+                evidence, peak = min(max(evidence, -_LIMIT), _LIMIT), 0.0
+                if evidence < _LIMIT / 2 if inverted else evidence == _LIMIT:
+                    inverted = not inverted
+                    changes.append(
+                        int(times.searchsorted(last + _EXCURSION_GAP, "right"))
+                    )
+            if index is not None:
+                if evidence > 0 and not inverted:
+                    evidence = max(0, evidence - _LEAK * (time - last))
+                peak, last = max(peak, float(scores[index]), key=abs), float(time)
+        return type(self)(inverted, evidence, peak, last), changes
