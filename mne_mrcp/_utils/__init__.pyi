@@ -74,6 +74,8 @@ from ._provenance import derivation_of as derivation_of
 from ._provenance import eyes_of as eyes_of
 from ._provenance import provenance_of as provenance_of
 from ._provenance import set_eyes as set_eyes
+from ._provenance import store_record as store_record
+from ._provenance import stored_records as stored_records
 from ._provenance import update_derivation as update_derivation
 from ._time import BETWEEN_RUNS as BETWEEN_RUNS
 from ._time import bin_means as bin_means

@@ -105,7 +105,7 @@ class Provenance:
 
 def provenance_of(info: mne.Info) -> Provenance:
     """Read the record. ``add_channels`` leaves one for each source: they are merged."""
-    records = [_decode(e["creator"]) for e in info["proc_history"] if _is_ours(e)]
+    records = [_decode(text) for text in stored_records(info, _PREFIX)]
     records = records or [_migrate_prose(info["description"] or "")]
     states = [record.eyes for record in records if record.eyes]
     pairs = [pair for record in records for pair in record.derivations.items()]
@@ -119,16 +119,28 @@ def provenance_of(info: mne.Info) -> Provenance:
 def update_provenance(info: mne.Info, **changes: Any) -> None:
     """Change some fields of the record, in place."""
     content = asdict(replace(provenance_of(info), **changes)) | {"version": _VERSION}
+    store_record(info, _PREFIX, json.dumps(content))
+
+
+def stored_records(info: mne.Info, prefix: str) -> list[str]:
+    """Give the texts that ``store_record`` has put in an Info under a prefix."""
+    texts = [entry.get("creator", "") for entry in info["proc_history"]]
+    return [text.removeprefix(prefix) for text in texts if text.startswith(prefix)]
+
+
+def store_record(info: mne.Info, prefix: str, text: str) -> None:
+    """Keep a text in an Info, in place of any with the same prefix."""
     block_id = {"version": 0, "machid": np.zeros(2, np.int32)}
     entry = {
-        "creator": _PREFIX + json.dumps(content),
+        "creator": prefix + text,
         # MNE's writer and anonymize need the rest.
         "block_id": block_id | {"secs": _NO_DATE[0], "usecs": _NO_DATE[1]},
         "date": _NO_DATE,
         "max_info": {key: {} for key in ("sss_info", "max_st", "sss_ctc", "sss_cal")},
     }
     history = info["proc_history"]
-    history[:] = [*(other for other in history if not _is_ours(other)), entry]
+    others = [e for e in history if not e.get("creator", "").startswith(prefix)]
+    history[:] = [*others, entry]
 
 
 def update_derivation(info: mne.Info, derivations: Mapping[str, Derivation]) -> None:
@@ -152,13 +164,9 @@ def eyes_of(info: mne.Info) -> Eyes | None:
     return provenance_of(info).eyes
 
 
-def _is_ours(entry: Mapping[str, Any]) -> bool:
-    return bool(entry.get("creator", "").startswith(_PREFIX))
-
-
 @lru_cache(maxsize=16)
-def _decode(creator: str) -> Provenance:
-    content = json.loads(creator.removeprefix(_PREFIX))
+def _decode(text: str) -> Provenance:
+    content = json.loads(text)
     if content["version"] > _VERSION:
         raise ValueError("A newer mne-mrcp processed this data. Upgrade to use it.")
     derivations = {

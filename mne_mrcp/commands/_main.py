@@ -21,14 +21,18 @@ VERBS = {
     "demo": "label a simulated recording, or run a simulated study",
     "label": "label the MRCP in one recording or average",
     "backaverage": "test for a Bereitschaftspotential before jerks, on one page",
+    "record": "check the signal of a live LSL stream, and record a calibration",
     "train": "train a detector, print its cross-validated score and save it",
     "detect": "find movements in a recording with a saved detector",
-    "live": "find movements in a live LSL stream",
+    "live": "find movements in a live LSL stream, trigger a device and keep it all",
+    "pulse": "send one test pulse to a stimulator's serial port",
+    "report": "replay and score a live session, on one page",
     "study": "label every recording of a study, with statistics and a report",
     "review": "check and correct labels in a window",
     "benchmark": "compare our decoders and their peers on a MOABB data set",
 }
-_DETECTION_VERBS = ("train", "detect", "live")  # whose modules are in a folder
+# The modules of these are in a folder.
+_DETECTION_VERBS = ("record", "train", "detect", "live", "pulse", "report")
 # These read their own output and replace it. No other verb may replace what it read.
 _UPDATING_VERBS = ("demo", "study", "review")
 _SHARED_SPELLING = {"overwrite=True": "--overwrite", "trial_type": "--events"}

@@ -6,3 +6,5 @@ from .evaluation._score import DetectionScore as DetectionScore
 from .evaluation._score import compare_scores as compare_scores
 from .evaluation._score import score_detections as score_detections
 from .online._stream import DetectorStream as DetectorStream
+from .session._saved import Session as Session
+from .session._saved import read_session as read_session

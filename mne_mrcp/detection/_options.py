@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from mne_mrcp._utils import (
+    Integer,
     Name,
     NameList,
     Names,
@@ -90,6 +91,7 @@ _HitWindow = Annotated[
 ]
 _ArmWindow = Annotated[_Interval, BeforeValidator(_after_cue)]
 _Blank = Annotated[NonNegative, Field(le=_MAX_WINDOW)]
+_CueInterval = Annotated[Number, Field(ge=4, le=_MAX_WINDOW)]
 
 _START_STOP = {"metavar": ("START", "STOP")}
 _ONE_OR_TWO = {"metavar": "SECONDS", "nargs": "+"}
@@ -270,6 +272,9 @@ class Overrides(Options):
         unit="s",
         flag=_ONE_OR_TWO,
     )
+    hold_if_unreliable: Switch = field(
+        True, "Send nothing while the budget of false alarms does not hold."
+    )
 
 
 class ReplayOptions(Options):
@@ -292,10 +297,10 @@ class ReplayOptions(Options):
 
 
 class SourceOptions(Options):
-    """The EEG stream."""
+    """The streams."""
 
     stream: Name | None = field(
-        None, "Its name in LSL. By default, the one stream of the type EEG.", none=""
+        None, "The EEG stream. By default, the one of the type EEG.", none=""
     )
     unit: Name | None = field(
         None,
@@ -306,38 +311,131 @@ class SourceOptions(Options):
         None, "The names of all its channels, in order, such as C3,Cz,C4,AUX.", none=""
     )
     rename: Renaming = field({}, "Or new names for some, as in Ch0=Cz,Ch1=C3.")
-
-
-class LiveOptions(SourceOptions, Overrides):
-    """The session."""
-
-    markers: Name = field("mne-mrcp", "The name of the marker stream to send.")
-    scores: Name | None = field(
-        "", "The name of the stream of scores, or none. By default MARKERS-score."
+    emg_stream: Name | None = field(
+        "", "A stream of EMG to save too, or none. By default the one of that type."
+    )
+    marker_stream: Names | None = field(
+        (),
+        "Save the markers of these streams. By default, of all of the type Markers.",
     )
     duration: Positive | None = field(None, "Stop after this long.", unit="s")
     timeout: Positive = field(
-        30.0, "How long to wait for the stream at the start.", unit="s"
+        30.0, "How long to wait for the streams at the start.", unit="s"
     )
     max_jitter: NonNegative = field(
         0.1, "A larger jump in the timestamps is a gap.", unit="s"
     )
+
+
+class CueOptions(Options):
+    """The patient's cues."""
+
+    interval: Window[_CueInterval, _CueInterval] = field(
+        (7.0, 10.0), "The range of the time from one cue to the next.", unit="s"
+    )
+
+
+class RecordOptions(SourceOptions, CueOptions):
+    """The calibration."""
+
+    rest: Annotated[NonNegative, Field(le=3600)] = field(
+        180.0, "The rest before the movements.", unit="s"
+    )
+    movements: Annotated[Integer, Field(ge=0, le=1000)] = field(
+        30, "The number of movements. With 0, it records rest alone."
+    )
+    self_paced: Switch = field(
+        False,
+        "Show no cues, and allow the time for so many movements. EMG or a marker must "
+        "tell when they are.",
+    )
+    emg: Names = field(
+        (),
+        "The EMG channel of the muscle that moves, or a bipolar pair. By default the "
+        "only one.",
+    )
+    events: Names = field((), "Or the marker of each movement.", flag=_REPEATED)
+    window: Switch = field(
+        True, "Open the two windows. Without, the cues are printed, and sent over LSL."
+    )
+
+    @model_validator(mode="after")
+    def _check_plan(self) -> Self:
+        if not (self.rest or self.movements):
+            raise OptionError(f"Give some {option('rest')} or {option('movements')}.")
+        if self.emg and self.events:
+            raise OptionError(f"Give {option('emg')} or {option('events')}, not both.")
+        return self
+
+
+class StimulatorOptions(Options):
+    """The stimulator's input."""
+
+    serial: Name | None = field(
+        None,
+        "Trigger it through this serial port, such as COM3 or /dev/ttyUSB0.",
+        flag={"metavar": "PORT"},
+        none="",
+    )
+    serial_signal: Literal["pulse", "byte", "rts", "dtr"] = field(
+        "pulse",
+        "A pulse is the code and then a zero, as trigger boxes take it. A byte is the "
+        "code alone. The others are a pulse on that control line.",
+    )
+    serial_code: Annotated[Integer, Field(ge=1, le=255)] = field(1, "The byte.")
+    baud: Annotated[Integer, Field(ge=300, le=4_000_000)] = field(
+        115_200, "The port's speed."
+    )
+    pulse_width: Annotated[Positive, Field(le=0.5)] = field(
+        0.01, "The length of a pulse.", unit="s"
+    )
+    max_rate: Annotated[Integer, Field(ge=1, le=60)] = field(
+        20, "The most pulses in any minute. They are also at least 1 s apart."
+    )
+
+
+class LiveOptions(SourceOptions, Overrides, CueOptions, StimulatorOptions):
+    """The session."""
+
+    cues: Switch = field(
+        False,
+        "Show the patient's screen, with feedback at each trigger, and with the cues "
+        "of record if the detector is armed by cues.",
+    )
+    arm_stream: Name | None = field(
+        None, "Or fire only after this stream's markers.", none=""
+    )
+    arm_on: Names = field((), "Arm on this marker alone.", flag=_REPEATED)
+    always_armed: Switch = field(
+        False, "Run a detector that was trained on cues without any."
+    )
+    allow_chance: Switch = field(
+        False, "Run a detector that was no better than chance, as for a sham."
+    )
+    markers: Name = field("mne-mrcp", "The name of the marker stream to send.")
+    scores: Name | None = field(
+        "", "The name of the stream of scores, or none. By default MARKERS-score."
+    )
     max_delay: Positive = field(
         0.5, "An older detection is logged, but not sent.", unit="s"
     )
-    arm_stream: Name | None = field(
-        None, "Fire only after this stream's markers.", none=""
-    )
-    arm_on: Names = field((), "Arm on this marker alone.", flag=_REPEATED)
-    hold_if_unreliable: Switch = field(
-        False, "Send no marker while the budget of false alarms does not hold."
-    )
 
-    @field_validator("markers")
-    @classmethod
-    def _check_markers(cls, name: str) -> str:
-        if not name:
+    @model_validator(mode="after")
+    def _check_session(self) -> Self:
+        if not self.markers:
             raise OptionError(
                 f"{option('markers')} needs a name for the marker stream."
             )
-        return name
+        if self.arm_stream == self.markers:
+            raise OptionError(
+                f"{option('arm_stream')} names the detector's own markers."
+            )
+        if self.arm_stream and (self.cues or self.always_armed):
+            other = option("cues" if self.cues else "always_armed")
+            raise OptionError(f"Give {option('arm_stream')} or {other}, not both.")
+        if self.serial is None and (
+            unused := self.model_fields_set
+            & set(StimulatorOptions.specs()) - {"serial"}
+        ):
+            raise OptionError(f"{option(min(unused))} needs {option('serial')}.")
+        return self

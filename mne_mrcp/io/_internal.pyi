@@ -40,5 +40,6 @@ from .tables._header import VOLT_UNITS as VOLT_UNITS
 from .tables._table import Table as Table
 from .tables._table import choose_unit as choose_unit
 from .tables._table import read_table as read_table
+from .tables._table import table_cell as table_cell
 from .tables._table import write_table as write_table
 from .tables._text import is_table as is_table

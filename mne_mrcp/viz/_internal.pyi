@@ -11,9 +11,14 @@ from ._fit import plot_group as plot_group
 from ._fit import plot_premovement as plot_premovement
 from ._flow import plot_flow as plot_flow
 from ._live import LiveWindow as LiveWindow
+from ._live import PROMPTS as PROMPTS
+from ._live import OperatorWindow as OperatorWindow
+from ._live import PatientScreen as PatientScreen
 from ._review import Page as Page
 from ._review import open_window as open_window
 from ._review import review_fit as review_fit
+from ._session import plot_session as plot_session
+from ._session import plot_trigger_average as plot_trigger_average
 from ._statistics import ScatterPanel as ScatterPanel
 from ._statistics import plot_agreements as plot_agreements
 from ._statistics import plot_bland_altman as plot_bland_altman

@@ -1,1 +1,1 @@
-"""The verbs ``train``, ``detect`` and ``live``."""
+"""The verbs of a therapy session, from ``record`` to ``report``."""

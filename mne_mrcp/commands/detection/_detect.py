@@ -5,7 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from mne_mrcp.commands._flags import add_flags, add_overwrite, given
-from mne_mrcp.commands.detection._runs import RUN_SPELLING, add_run_options, open_runs
+from mne_mrcp.commands.detection._runs import (
+    RUN_SPELLING,
+    add_run_options,
+    open_runs,
+    read_files,
+)
 from mne_mrcp.commands.detection._train import describe
 from mne_mrcp.detection._internal import Overrides, ReplayOptions
 from mne_mrcp.io._internal import (
@@ -60,7 +65,11 @@ def run(args: argparse.Namespace) -> int:
     detector = read_detector(args.detector)
     channel_map, by_name = detector._model.channel_map, bool(detector.classes_)
     (raw,), events, _ = open_runs(
-        [args.recording], args, movements=None, by_name=by_name, stored=channel_map
+        read_files([args.recording], args),
+        args,
+        movements=None,
+        by_name=by_name,
+        stored=channel_map,
     )
     found = detector._set_channel_map(replace(channel_map, rename=())).detect(
         raw,
@@ -69,6 +78,7 @@ def run(args: argparse.Namespace) -> int:
         blanked=list(options.blanked) or None,
         blank=overrides.blank,
         threshold=overrides.score_threshold,
+        hold_if_unreliable=overrides.hold_if_unreliable,
     )
     if events is not None:
         print(describe(found.score(raw, events, window=options.hit_window)))

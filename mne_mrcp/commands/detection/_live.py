@@ -1,108 +1,100 @@
-"""``mne-mrcp live``: detect movements in an LSL stream."""
+"""``mne-mrcp live``: detect movements in an LSL stream, and keep the session."""
 
 import argparse
-import csv
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
-from typing import TextIO
 
-from mne_mrcp._utils import spell
 from mne_mrcp.commands._flags import add_flags, add_overwrite, given
-from mne_mrcp.commands.detection._live_display import StatusLine, WindowProcess
-from mne_mrcp.detection._internal import LiveOptions, Overrides, SourceOptions
+from mne_mrcp.commands.detection._displays import (
+    Console,
+    WindowProcess,
+    stop_on_signals,
+)
+from mne_mrcp.detection._internal import (
+    CueOptions,
+    LiveOptions,
+    Overrides,
+    SourceOptions,
+    StimulatorOptions,
+)
 from mne_mrcp.io._internal import check_writable
 
-_COLUMNS = ("lsl_time", "event", "score", "detail")
-_TO_STDERR = ("warning", "late", "held", "disconnected")
+_GROUPS = (StimulatorOptions, CueOptions, SourceOptions, Overrides)
+_SWITCH_INTERVAL = 0.0005  # s that another thread may keep a trigger waiting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of the verb."""
     parser.epilog = (
-        "Each detection is sent as the LSL marker 'detection', or 'detection/KIND', "
-        "stamped with the time of its newest sample. Stop with Ctrl-C. This is "
-        "research software, not a medical device: "
-        "a stimulator needs safety limits of its own."
+        "Each trigger is the LSL marker 'detection', or 'detection/KIND', stamped with "
+        "the time of its newest sample, and goes to any serial port. Stop with Ctrl-C. "
+        "This is research software, not a medical device: a stimulator needs safety "
+        "limits of its own."
     )
     add = parser.add_argument
     add("detector", type=Path, help="a file from mne-mrcp train")
     add(
         "--window",
         action="store_true",
-        help="open a window with the score, the triggers and each channel's health",
+        help="open the operator's window, with the EEG, the EMG and the score",
     )
     add(
         "--out",
-        metavar="TABLE",
+        metavar="DIR",
         type=Path,
-        help="the log (default: live-DATE-TIME.tsv)",
+        help="the session's folder (default: live-DATE-TIME); NAME.tsv gives the "
+        "folder NAME, and a copy of its log",
     )
-    add_flags(parser, SourceOptions)
-    add_flags(parser, LiveOptions, but={*SourceOptions.specs(), *Overrides.specs()})
-    add_flags(parser, Overrides)
+    add_flags(parser, LiveOptions, but={n for model in _GROUPS for n in model.specs()})
+    add_flags(parser, *_GROUPS)
     add_overwrite(parser)
-
-
-@contextmanager
-def _stop_on_signals() -> Iterator[threading.Event]:
-    """Turn Ctrl-C into a request, so that no marker is sent and then not logged."""
-    stop = threading.Event()
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                old = signal.signal(number, lambda *_: stop.set())
-                stack.callback(signal.signal, number, old)
-        yield stop
-
-
-class _Log:
-    """Print events and append them to a table, which the first of them creates."""
-
-    def __init__(self, path: Path, args: argparse.Namespace, stack: ExitStack):
-        self.status = StatusLine()
-        self._path, self._args, self._stack = path, args, stack
-        self._file: TextIO | None = None
-
-    def __call__(self, time: float, kind: str, score: float | None, text: str) -> None:
-        text = spell(text, self._args.spelling)
-        rows = [(f"{time:.6f}", kind, "n/a" if score is None else f"{score:.6g}", text)]
-        if self._file is None:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            file = self._path.open(
-                "w" if self._args.overwrite else "x", -1, "utf-8", newline=""
-            )
-            self._file = self._stack.enter_context(file)
-            rows.insert(0, _COLUMNS)
-        csv.writer(self._file, delimiter="\t", lineterminator="\n").writerows(rows)
-        self._file.flush()
-        self.status.clear()
-        screen = sys.stderr if kind in _TO_STDERR else sys.stdout
-        print(f"{time:.3f}  {kind}: {text}", file=screen, flush=True)
 
 
 def run(args: argparse.Namespace) -> int:
     """Detect until Ctrl-C, or for the duration."""
     from mne_mrcp.detection import read_detector
-    from mne_mrcp.detection._internal import LiveSession
+    from mne_mrcp.detection._internal import (
+        FILES,
+        Displays,
+        LiveSession,
+        Stimulator,
+        check_session,
+    )
 
     options = LiveOptions(**given(args, LiveOptions))
-    default = f"live-{datetime.now():%Y%m%d-%H%M%S}.tsv"
-    path = check_writable(args.out or default, overwrite=args.overwrite)
     detector = read_detector(args.detector)
+    check_session(detector, options)
+    folder = args.out or Path(f"live-{datetime.now():%Y%m%d-%H%M%S}")
+    logs = [folder] if folder.suffix.lower() == ".tsv" else []
+    folder = folder.with_suffix("") if logs else folder
+    if folder.is_file():
+        raise NotADirectoryError(f"{folder} is a file. Give --out a folder.")
+    for path in [*logs, *(folder / name for name in FILES)]:
+        check_writable(path, overwrite=args.overwrite)
     with ExitStack() as stack:
-        stop = stack.enter_context(_stop_on_signals())
-        log = _Log(path, args, stack)
-        session = LiveSession(detector, log, options)
-        watchers: list[StatusLine | WindowProcess] = [log.status]
-        if args.window:
-            watchers.append(window := WindowProcess())
-            stack.callback(window.close)
-        if session.connect(stop):
-            session.run(stop, watchers)
-            print(f"Wrote {path}")
+        stop, keep = stack.enter_context(stop_on_signals()), stack.enter_context
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        displays = Displays(
+            keep(Console()),
+            keep(WindowProcess("operator")) if args.window else None,
+            keep(WindowProcess("patient")) if options.cues else None,
+        )
+        stimulator = keep(closing(Stimulator(options))) if options.serial else None
+        session = LiveSession(
+            detector,
+            folder,
+            options,
+            displays,
+            args.spelling,
+            stimulator=stimulator,
+            logs=logs,
+        )
+        saved = session.run(stop)
+    if saved:
+        print(f"Wrote {folder}. For its report, run: mne-mrcp report {folder}")
+    if session.failure:
+        raise OSError(f"The triggers were stopped, as {session.failure}.")
     return 0

@@ -2,7 +2,7 @@
 
 import argparse
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,22 +56,30 @@ class Runs(NamedTuple):
     channel_map: ChannelMap  # what was done to the channels
 
 
+def read_files(
+    files: Sequence[Path], args: argparse.Namespace
+) -> dict[Path, mne.io.BaseRaw]:
+    """Read recordings."""
+    for name, reason in _OFFLINE.items():
+        if getattr(args, f"offline_{name}") is not None:
+            raise OptionError(f"--{name} does not apply to a detector: {reason}.")
+    recipe = TrialRecipe(**given(args, *RECORDING))
+    return {f: read_raw(f, time_unit=recipe.time_unit, unit=recipe.unit) for f in files}
+
+
 def open_runs(
-    files: Sequence[Path],
+    files: Mapping[Path, mne.io.BaseRaw],
     args: argparse.Namespace,
     *,
     movements: bool | None,
     by_name: bool = False,
     stored: ChannelMap | None = None,
 ) -> Runs:
-    """Read recordings, prepare their channels and find their movements.
+    """Prepare the channels of recordings, and find their movements.
 
     ``movements`` says whether they must have some. With None, the flags decide.
     ``by_name`` keeps the movements' kinds. ``stored`` renames unless the flags do.
     """
-    for name, reason in _OFFLINE.items():
-        if getattr(args, f"offline_{name}") is not None:
-            raise OptionError(f"--{name} does not apply to a detector: {reason}.")
     options = given(args, *RECORDING)
     if movements is False:  # rest, whose channels are prepared as the others'
         options = given(args, MontageOptions, BadChannelOptions)
@@ -82,9 +90,7 @@ def open_runs(
         center=None,
         interpolate=False,
     )
-    raws = [
-        read_raw(file, time_unit=recipe.time_unit, unit=recipe.unit) for file in files
-    ]
+    raws = list(files.values())
     if stored is not None and not recipe.rename and recipe.montage is None:
         names = raws[0].ch_names
         recipe = recipe.replace(rename=_changes(names, stored.new_names(names)))

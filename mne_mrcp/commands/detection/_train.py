@@ -5,16 +5,22 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import mne
 import numpy as np
 
-from mne_mrcp._utils import warn
+from mne_mrcp._utils import OptionError, option, warn
 from mne_mrcp.commands._flags import add_flags, add_overwrite, given
-from mne_mrcp.commands.detection._runs import RUN_SPELLING, add_run_options, open_runs
+from mne_mrcp.commands.detection._runs import (
+    RUN_SPELLING,
+    add_run_options,
+    open_runs,
+    read_files,
+)
 from mne_mrcp.detection._internal import TrainOptions
 from mne_mrcp.io._internal import check_writable
 
 if TYPE_CHECKING:
-    from mne_mrcp.detection import DetectionScore
+    from mne_mrcp.detection import ContinuousDetector, DetectionScore
 
 SPELLING = RUN_SPELLING | {"armed": "--arm-on"}
 _METHODS = ("whitened", "lsda", "lpp", "matched_filter", "mf_svm")
@@ -27,8 +33,12 @@ def folds(text: str) -> int | str:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of the verb."""
+    parser.epilog = (
+        "A file from mne-mrcp record needs no options. With --start-from and rest "
+        "alone, the earlier detector is recalibrated."
+    )
     add = parser.add_argument
-    add("recordings", type=Path, nargs="+", help="unfiltered runs of movements")
+    add("recordings", type=Path, nargs="*", help="unfiltered runs of movements")
     add(
         "--out",
         metavar="FILE",
@@ -39,7 +49,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=_METHODS,
-        default="whitened",
         help="our whitened matched filter (the default), or a paper's set-up",
     )
     add(
@@ -59,7 +68,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start-from",
         metavar="DETECTOR",
         type=Path,
-        help="start from the detector of an earlier day, or of another participant",
+        help="start from the template and the settings of the detector of an earlier "
+        "day, or of another participant",
+    )
+    add(
+        "--allow-chance",
+        action="store_true",
+        help="save a detector that is no better than chance, as for a sham",
     )
     add(
         "--arm-on",
@@ -106,44 +121,103 @@ def describe(score: "DetectionScore") -> str:
 
 def run(args: argparse.Namespace) -> int:
     """Print the cross-validated score, and save a detector fitted to all the data."""
-    from mne_mrcp.detection import (
-        ContinuousDetector,
-        cross_validate_detector,
-        read_detector,
-    )
-    from mne_mrcp.detection._internal import FoldWarning, TooFewError
+    from mne_mrcp.commands.detection._recorded import is_rest, merged
+    from mne_mrcp.detection import read_detector
+    from mne_mrcp.detection._internal import ChanceWarning, describe_chance
 
-    options = TrainOptions(**given(args, TrainOptions))
+    flags = given(args, TrainOptions)
     path = check_writable(args.out, overwrite=args.overwrite)
     extra = [*(args.rest or []), *getattr(args, "second_file", [])]
     files = [file.resolve() for file in [*args.recordings, *extra]]
     if len({*files, path.resolve()}) <= len(files):
         raise ValueError("A file is named twice. Each recording may be used only once.")
     earlier = read_detector(args.start_from) if args.start_from else None
-    runs = open_runs(args.recordings, args, movements=True, by_name=options.classify)
-    rest = open_runs(args.rest, args, movements=False).raws if args.rest else None
-    assert runs.events is not None  # open_runs has insisted on movements
-    data = runs.raws, runs.events
-    others: dict[str, Any] = {"rest": rest, "start_from": earlier}
-
-    if args.method == "whitened":
-        detector = ContinuousDetector(**dict(options))
-    else:
-        detector = ContinuousDetector.from_paper(args.method, **dict(options))
-    score = None
+    active, rest = (read_files(own or [], args) for own in (args.recordings, args.rest))
+    rest |= {
+        file: active.pop(file) for file in [*active] if is_rest(active[file], args)
+    }
     with warnings.catch_warnings():
-        # The fit to all the data says what concerns the saved detector.
-        warnings.simplefilter("ignore", FoldWarning)
-        try:
-            score = cross_validate_detector(
-                detector, *data, cv=args.cv, armed=args.armed, refit=True, **others
+        warnings.simplefilter("ignore", ChanceWarning)  # which is an error below
+        if active:
+            detector, refusal = _fit(active, rest, earlier, flags, args)
+        elif earlier and rest:
+            detector, refusal = earlier.set_params(**merged(flags)), ""
+            detector.recalibrate(open_runs(rest, args, movements=False).raws)
+            print(f"Recalibrated     on rest alone\n{_settings(detector)}")
+        else:
+            raise OptionError(
+                "There are no movements to train on. Give a recording of some, or one "
+                f"of rest and {option('start_from')}."
             )
-        except TooFewError:
-            if not hasattr(detector, "threshold_"):
-                raise
-            warn("The detector is not scored, as a fold has too little to train on.")
-    detector._set_channel_map(runs.channel_map).save(path, overwrite=args.overwrite)
-    print(f"Channels         {', '.join(detector.ch_names_)}")
+    if (validation := detector._model.validation) and validation.at_chance:
+        refusal = describe_chance(validation)
+    if refusal and not args.allow_chance:
+        raise OptionError(f"{refusal} It is saved only with {option('allow_chance')}.")
+    if refusal:
+        warn(refusal)
+    detector.save(path, overwrite=args.overwrite)
+    print(f"Wrote {path}")
+    return 0
+
+
+def _fit(
+    active: dict[Path, mne.io.BaseRaw],
+    rest: dict[Path, mne.io.BaseRaw],
+    earlier: "ContinuousDetector | None",
+    flags: dict[str, Any],
+    args: argparse.Namespace,
+) -> tuple["ContinuousDetector", str]:
+    """Fit and score a detector. Also return any reason not to use it."""
+    from mne_mrcp.commands.detection import _recorded
+    from mne_mrcp.detection import ContinuousDetector, cross_validate_detector
+    from mne_mrcp.detection._internal import FoldWarning, TooFewError
+
+    raws = list(active.values())
+    implied = _recorded.follow_protocol(raws, args)
+    kept = _recorded.inherit(earlier, raws[0], args) if earlier else {}
+    settings = _recorded.merged(implied, kept, flags)
+    if args.method in (None, "whitened"):
+        detector = ContinuousDetector(**settings)
+    else:
+        detector = ContinuousDetector.from_paper(
+            args.method, **dict(TrainOptions()) | settings
+        )
+    options = detector._options()
+    if (
+        earlier
+        and earlier.reaction_time
+        and not options.reaction_time
+        and "events" in args
+    ):
+        warn(
+            "The earlier detector was trained on cues. If these events are cues too, "
+            f"give {option('reaction_time')} again."
+        )
+    stored = earlier._model.channel_map if earlier else None
+    runs = open_runs(
+        active, args, movements=True, by_name=options.classify, stored=stored
+    )
+    resting = (
+        open_runs(rest, args, movements=False, stored=stored).raws if rest else None
+    )
+    assert runs.events is not None  # open_runs has insisted on movements
+    others: dict[str, Any] = {
+        "rest": resting,
+        "start_from": earlier,
+        "armed": args.armed,
+    }
+    score, refusal = None, ""
+    # The fit to all the data says what concerns the saved detector.
+    warnings.simplefilter("ignore", FoldWarning)
+    try:
+        score = cross_validate_detector(
+            detector, runs.raws, runs.events, cv=args.cv, refit=True, **others
+        )
+    except TooFewError:
+        if not hasattr(detector, "threshold_"):
+            raise
+        warn("The detector is not scored, as a fold has too little to train on.")
+    print(_settings(detector))
     how = "by run" if args.cv == "runs" else f"in {args.cv} blocks of time"
     if detector.reaction_times_ is not None:
         low, middle, high = np.percentile(detector.reaction_times_, [10, 50, 90])
@@ -151,8 +225,33 @@ def run(args: argparse.Namespace) -> int:
             f"Reaction times   {middle:.2f} s; 8 in 10 from {low:.2f} to {high:.2f} s"
         )
         how += "; onsets and latencies are those of the cues"
-    print(f"Threshold        {detector.threshold_:.3g}")
     if score is not None:
         print(f"Cross-validated  {how}\n{describe(score)}")
-    print(f"Wrote {path}")
-    return 0
+    if score is not None and implied and options.arm_window:
+        fired, total, is_alike = _recorded.no_go_outcome(
+            raws, score, options.arm_window
+        )
+        print(f"Not to move      it fired at {fired} of {total} such cues")
+        refusal = is_alike * (
+            "The detector fires at the cues not to move too. It has learned the "
+            "response to the cue, or the patient moved at them: explain the task again."
+        )
+    return detector._set_channel_map(runs.channel_map), refusal
+
+
+def _settings(detector: "ContinuousDetector") -> str:
+    """Format the channels, and the rules by which a detector fires."""
+    own = detector._options()
+    rules = [f"refractory {own.refractory:g} s", f"blank {own.blank:g} s"]
+    if own.arm_window:
+        rules.append("armed {:g} to {:g} s after a cue".format(*own.arm_window))
+    budget = f"a budget of {own.fp_per_min:g} a minute"
+    if own.fp_per_trial:
+        budget = f"a false positive in {100 * own.fp_per_trial:g} % of trials"
+    return (
+        f"Channels         {', '.join(detector.ch_names_)}\n"
+        f"Rules            {', '.join(rules)}\n"
+        f"Threshold        {detector.threshold_:.3g}"
+        + f", for {budget}"
+        * (own.threshold == "budget")
+    )

@@ -1,1 +1,1 @@
-"""A live session over Lab Streaming Layer."""
+"""Read Lab Streaming Layer: find streams, keep them open, and put them on one clock."""

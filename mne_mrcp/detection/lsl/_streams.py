@@ -1,218 +1,172 @@
-"""The LSL streams of a session: EEG in volts, cues, and the outlet of scores."""
+"""Find LSL streams, keep an inlet open, and read markers."""
 
-import re
 import time
-from contextlib import suppress
-from threading import Thread
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from threading import Event, Thread
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
+from xml.etree import ElementTree
 
-import numpy as np
+from mne_mrcp._utils import OptionError, check_number, listing, marked, option
 
-from mne_mrcp._utils import Array, OptionError, listing, option
-from mne_mrcp.detection._options import SourceOptions
-from mne_mrcp.detection.online._frontend import rate_factor
-from mne_mrcp.detection.online._stream import DetectorStream
-from mne_mrcp.io._internal import VOLT_UNITS
-from mne_mrcp.preprocessing._internal import MontageOptions, renamed
+if TYPE_CHECKING:
+    from mne_lsl.lsl import StreamInfo, StreamInlet
 
-_PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9}
-_PREFIXES |= dict.fromkeys(["u", "µ", "μ", "micro"], 1e-6)
+#: Takes the kind of an event and a sentence, from any thread.
+Log = Callable[[str, str], object]
+
 TIMEOUT = 5.0  # s for a source that was found to answer
 #: s for one search. In less, LSL does not ask the known peers of its configuration.
 SEARCH = 1.2
-_BUFFER = 30  # s that may wait in the inlet
-_MAX_AHEAD = 1.0  # s; timestamps that are further ahead of LSL's clock are not on it
-_NEAR_UNIX = 600.0  # s; any that are further from Unix time are not on that
-_SCORE_CHANNELS = ["score", "threshold", "armed"]
+_BUFFER = 30  # s that may wait in an inlet
+LOST = (RuntimeError, TimeoutError)  # mne-lsl's errors for a source that has gone
 
 
-def to_volts(stated: str | None, name: str) -> float:
-    """Return the factor to volts of a unit as LSL streams state it."""
-    text = (stated or "").strip().lower()
-    words = re.fullmatch(r"(.*?)[ -]?v(?:olts?)?", text)
-    if words and words[1] in _PREFIXES:
-        return _PREFIXES[words[1]]
-    if text in ("0", "-3", "-6", "-9"):  # mne-lsl states the power of ten
-        return float(f"1e{text}")
-    what = f"the unknown unit {stated!r}" if text else "no unit"
-    raise OptionError(
-        f"The stream states {what} for channel {name!r}. Give "
-        f"{option('unit')}: {' or '.join(VOLT_UNITS)}."
-    )
+def matching(
+    streams: Sequence["StreamInfo"], name: str | None, stype: str
+) -> list["StreamInfo"]:
+    """Return the streams of a name, or with None those of a type."""
+    if name is None:
+        return [info for info in streams if info.stype.lower() == stype.lower()]
+    return [info for info in streams if info.name.strip() == name]
 
 
-class EEGInlet:
-    """An open inlet, to whose channels and rate a detector's stream has been set."""
+def _has_twin(lsl: ModuleType, name: str) -> bool:
+    """Tell whether two streams have a name.
 
-    def __init__(
-        self,
-        lsl: ModuleType,
-        found: Any,
-        stream: DetectorStream,
-        options: SourceOptions,
-    ):
-        #: Added to a timestamp, this gives the time on this computer's LSL clock.
-        self.offset = 0.0
-        self._lsl, self._warning = lsl, ""
-        self._is_foreign_clock: bool | None = None
-        self.name = found.name
-        if isinstance(found.dtype, str) or found.sfreq == 0:
-            raise OptionError(
-                f"The stream {self.name!r} holds markers, not samples. Name the EEG "
-                f"stream with {option('stream')}."
-            )
-        rate_factor(found.sfreq, stream._sfreq, f"The stream {self.name!r}")
-        # Dejittering would smooth lost samples away. Without recovery, a source that
-        # returns is checked anew: its channels may have changed.
-        self._inlet = lsl.StreamInlet(
-            found, max_buffered=_BUFFER, recover=False, processing_flags=["clocksync"]
-        )
-        self._inlet.open_stream(TIMEOUT)
-        info = self._inlet.get_sinfo(TIMEOUT)
-        names = renamed(
-            self._names(info, options), MontageOptions(rename=options.rename)
-        )
-        try:
-            picks = stream._connect(names, found.sfreq)
-        except ValueError as error:
-            raise OptionError(
-                f"{error} Name the stream's channels with {option('channel_names')} or "
-                f"{option('rename')}."
-            ) from None
-        stated = info.get_channel_units() or [None] * len(names)
-        self._factors = np.ones((len(names), 1))
-        for pick in picks:
-            given = VOLT_UNITS[options.unit] if options.unit else None
-            self._factors[pick] = given or to_volts(stated[pick], names[pick])
-        # The first estimate is slow.
-        self._correction = self._inlet.time_correction(TIMEOUT) or 0.0
-        self._inlet.flush()  # what came meanwhile is too old to trigger on
-
-    def _names(self, info: Any, options: SourceOptions) -> list[str]:
-        names = options.channel_names or info.get_channel_names()
-        if names is None or len(names) != info.n_channels:
-            what = "does not name each of its" if not options.channel_names else "has"
-            raise OptionError(
-                f"The stream {self.name!r} {what} {info.n_channels} channels. Give a "
-                f"name for each, in order, with {option('channel_names')}."
-            )
-        if options.channel_names:
-            return list(names)
-        # Only a name that the detector needs must be unique.
-        return [
-            name if name and names.count(name) == 1 else f"{name or ''} #{index + 1}"
-            for index, name in enumerate(names)
-        ]
-
-    def pull(self) -> tuple[Array, Array]:
-        """Return the new samples, as (channels, samples), and their times."""
-        data, stamps = self._inlet.pull_chunk(timeout=0.0)
-        if stamps.size and self._is_foreign_clock is not False:
-            self._follow_clock(float(stamps[-1]))
-        return data.T * self._factors, stamps.copy()
-
-    def clock_warning(self) -> str:
-        """Return any warning about the source's clock, once."""
-        warning, self._warning = self._warning, ""
-        return warning
-
-    def _follow_clock(self, newest: float) -> None:
-        """Find the offset of timestamps that are not on LSL's clock."""
-        now = self._lsl.local_clock()
-        if self._is_foreign_clock is None:
-            self._is_foreign_clock = newest - now > _MAX_AHEAD
-            if not self._is_foreign_clock:
-                return
-            self.offset = now - time.time() - self._correction
-            if abs(now - newest - self.offset) > _NEAR_UNIX:
-                self.offset = now - newest
-                self._warning = (
-                    "The stream's timestamps are on neither LSL's clock nor Unix time. "
-                    f"{option('max_delay')} counts from its promptest samples, so a "
-                    "constant delay goes unnoticed."
-                )
-        self.offset = min(self.offset, now - newest)  # no sample comes from the future
+    mne-lsl lists equal streams as one, but a search for two ends once both answer.
+    """
+    start = time.monotonic()
+    found = lsl.resolve_streams(SEARCH, name=name, minimum=2)
+    return bool(found) and time.monotonic() - start < 0.9 * SEARCH
 
 
-def score_outlet(lsl: ModuleType, name: str, step: float) -> Any:
-    """Open the stream that has a sample for each decision."""
-    info = lsl.StreamInfo(
-        name, "Score", len(_SCORE_CHANNELS), 1 / step, "float32", name
-    )
-    info.set_channel_names(_SCORE_CHANNELS)
-    return lsl.StreamOutlet(info)
-
-
-def find_stream(lsl: ModuleType, name: str | None, flag: str = "stream") -> Any:
-    """Look briefly for the one stream of a name, or else of the type EEG."""
-    found = [
-        info
-        for info in lsl.resolve_streams(SEARCH)
-        if (info.stype.lower() == "eeg" if name is None else info.name.strip() == name)
-    ]
-    if len(found) > 1:
+def stated_number(node: ElementTree.Element, path: str, default: float) -> float:
+    """Read a number of a stream's description."""
+    text = (node.findtext(path) or "").strip()
+    try:
+        return check_number(path, float(text)) if text else default
+    except ValueError:
         raise OptionError(
-            f"Several streams match: {listing(info.name for info in found)}. Give each "
-            f"its own name, and choose one with {option(flag)}."
-        )
-    return found[0] if found else None
+            f"The stream states {text!r} as its {path}, which is no number. Correct "
+            "it in the amplifier's program."
+        ) from None
 
 
-class CueInlet:
-    """An inlet of markers, which never blocks. If lost, a thread reconnects it."""
+class Inlet(ABC):
+    """An inlet that never blocks once it is open. If lost, a thread reconnects it."""
 
-    def __init__(self, lsl: ModuleType, name: str):
-        self._lsl, self._name = lsl, name
-        self._inlet: Any = None
-        self._search: Thread | None = None
+    stype = "EEG"  # of the stream that is taken if there is no name
+    flags: tuple[str, ...] = ("clocksync",)
 
-    def connect(self) -> bool:
-        """Look briefly for the stream, and return whether it is open."""
-        if self._inlet is not None:
-            return True
-        found = find_stream(self._lsl, self._name, "arm_stream")
-        if found is None:
-            return False
-        if found.sfreq:
+    def __init__(self, lsl: ModuleType, name: str | None, flag: str, log: Log):
+        """Take ``flag``: the option that names the stream."""
+        self.name, self.flag = name, flag
+        self._lsl, self._log = lsl, log
+        self._inlet: StreamInlet | None = None
+        self._lag = self._correction = 0.0
+        self._closed, self._search = Event(), Thread(daemon=True)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has its source."""
+        return self._inlet is not None
+
+    def connect(self, streams: Sequence["StreamInfo"]) -> bool:
+        """Open its stream if that is among ``streams``, and return whether it is."""
+        found = matching(streams, self.name, self.stype)
+        if self.is_open or not found:
+            return self.is_open
+        if len(found) > 1 or _has_twin(self._lsl, found[0].name):
             raise OptionError(
-                f"The stream {self._name!r} holds samples at {found.sfreq:g} Hz. Give "
-                f"{option('arm_stream')} a stream of markers."
+                f"Several streams match: {listing(info.name for info in found)}. Stop "
+                f"the others, or give each its own name and choose with "
+                f"{option(self.flag)}."
             )
+        self._check(found[0])
         try:
+            # Without recovery, a source that returns is checked anew.
             inlet = self._lsl.StreamInlet(
-                found, recover=False, processing_flags=["clocksync"]
+                found[0],
+                max_buffered=_BUFFER,
+                recover=False,
+                processing_flags=self.flags,
             )
             inlet.open_stream(TIMEOUT)
-            inlet.time_correction(TIMEOUT)  # the first estimate is slow
-        except (RuntimeError, TimeoutError):  # it went away again
+            self._correction = inlet.time_correction(TIMEOUT)  # the first is slow
+            description = ElementTree.fromstring(inlet.get_sinfo(TIMEOUT).as_xml)
+            self._lag = stated_number(
+                description, "desc/synchronization/offset_mean", 0
+            )
+            self._prepare(found[0], description)
+            inlet.flush()  # what came meanwhile is too old to trigger on
+        except LOST:  # it went away again
             return False
+        self.name = found[0].name.strip()  # so that no other is taken for it later
         self._inlet = inlet
         return True
 
-    def pull(self) -> tuple[list[tuple[float, str]], list[tuple[float, str, str]]]:
-        """Return the time and text of each new marker, and news of the connection."""
-        if self._inlet is None:
-            if self._search is None or not self._search.is_alive():
-                self._search = Thread(target=self._seek, daemon=True)
-                self._search.start()
-            return [], []
-        news = []
-        if self._search is not None:
-            self._search = None
-            text = f"Reading the cues of {self._name!r}."
-            news.append((self._lsl.local_clock(), "connected", text))
-        try:
-            samples, stamps = self._inlet.pull_chunk(timeout=0.0)
-        except (RuntimeError, TimeoutError):
-            self._inlet = None
-            text = (
-                f"The cues of {self._name!r} have stopped. Waiting for them to return."
-            )
-            return [], [(self._lsl.local_clock(), "disconnected", text)]
-        texts = [x[0] if isinstance(x[0], str) else f"{x[0]:.10g}" for x in samples]
-        return list(zip(map(float, stamps), texts, strict=True)), news
+    def close(self) -> None:
+        """Stop any search, and let go of the source."""
+        self._closed.set()
+        if self._search.is_alive():
+            self._search.join(TIMEOUT)
+        self._inlet = None
+
+    @abstractmethod
+    def _check(self, found: "StreamInfo") -> None:
+        """Refuse a stream of the wrong kind."""
+
+    def _prepare(self, found: "StreamInfo", description: ElementTree.Element) -> None:  # noqa: B027
+        """Read what else the stream says of itself."""
+
+    def _lose(self) -> None:
+        self._inlet = None
+        text = f"The stream {self.name!r} has stopped. Waiting for it to return."
+        self._log("disconnected", text)
+        self._search = Thread(target=self._seek, daemon=True)
+        self._search.start()
 
     def _seek(self) -> None:
-        with suppress(OptionError):  # two of one name, while the old one lingers
-            self.connect()
+        told = set()
+        while not self._closed.is_set():
+            try:
+                if self.connect(self._lsl.resolve_streams(SEARCH)):
+                    self._log("connected", f"Reading {self.name!r} again.")
+                    return
+            except ValueError as error:
+                if str(error) not in told:
+                    self._log("warning", f"Not connected. {marked(error)}")
+                told.add(str(error))
+
+
+class MarkerInlet(Inlet):
+    """An inlet of markers."""
+
+    stype = "Markers"
+
+    def _check(self, found: "StreamInfo") -> None:
+        if found.sfreq and not isinstance(found.dtype, str):
+            raise OptionError(
+                f"The stream {self.name!r} holds samples at {found.sfreq:g} Hz. Give "
+                f"{option(self.flag)} a stream of markers."
+            )
+
+    def pull(self) -> list[tuple[float, str]]:
+        """Return the time and text of each new marker."""
+        markers = []
+        while self._inlet is not None:
+            try:
+                sample, stamp = self._inlet.pull_sample(timeout=0.0)
+            except UnicodeDecodeError as error:  # which loses its timestamp too
+                what = f"The marker {error.object[:40]!r} of {self.name!r} is not UTF-8"
+                self._log("warning", f"{what}, so it is passed over.")
+            except LOST:
+                self._lose()
+            else:
+                if stamp is None:
+                    break
+                text = sample[0] if isinstance(sample[0], str) else f"{sample[0]:.10g}"
+                markers.append((stamp - self._lag, text))
+        return markers

@@ -162,6 +162,8 @@ class Engine:
         """Pass over samples that are missing. No window crosses them."""
         self.front.skip(n_samples)
         self._level = self._guard.previous = None
+        if n_samples:
+            self.gain = None  # the source may return in another unit
         if self.monitor:
             self.monitor.skip()
 

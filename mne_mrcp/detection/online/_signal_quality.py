@@ -222,13 +222,6 @@ class QualityMonitor:
         self.skip()
         self._leave_out({})
 
-    @property
-    def fault_ratios(self) -> Array:
-        """Each channel's level relative to its limit. It is marked bad at 1."""
-        now = self._summary()
-        weak = _DEAD_RATIO / now.amplitude[-2, :, :_SLOW].max(axis=1).clip(1e-3)
-        return np.maximum(weak, (now.low_residual / self._limits).max(axis=1))
-
     def skip(self) -> None:
         """Drop the unfinished block, as the next sample does not follow the last."""
         self._spare = self._means = np.empty((len(self._limits), 0))
@@ -405,7 +398,9 @@ class QualityMonitor:
             / hysteresis
         )
         both = np.sort(self._ratios[-_N_SUDDEN:, :, self._good, _FAST].min(axis=1))
-        sudden = both[:, both.shape[1] // 2].min() / _MAX_SUDDEN
+        # All of these blocks must be out to start it, and all but one in to end it.
+        medians = np.sort(both[:, both.shape[1] // 2])
+        sudden = medians[-2 if self.quality.problem else 0] / _MAX_SUDDEN
         over[_FAST] = max(over[_FAST], sudden / self._tolerance / hysteresis)
         if over.max() <= 1:
             return None

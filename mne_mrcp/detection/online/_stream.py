@@ -27,6 +27,7 @@ from mne_mrcp.detection.online._quality_warnings import (
 )
 from mne_mrcp.detection.online._signal_quality import SignalQuality
 
+GAP_NOTE = "gap"  # what the note of a gap is about
 _WARNING_INTERVAL = 10.0  # s without a decision, or between two warnings of bad samples
 _MAX_GAPS = 1000  # that are remembered
 _MAX_LOST = 2**40  # keeps sample indices in range when a source changes its clock
@@ -232,8 +233,8 @@ class DetectorStream:
         length = check_number("duration", duration, **bounds)
         return start, start + round(length * self._sfreq)
 
-    def _connect(self, ch_names: Sequence[str] | None, sfreq: float) -> list[int]:
-        """Take chunks of these channels at this rate. Give the rows that are used."""
+    def _connect(self, ch_names: Sequence[str] | None, sfreq: float) -> None:
+        """Take chunks of these channels at this rate."""
         model = self._engine.model
         self._factor = rate_factor(sfreq, self._sfreq, "The stream")
         self._names = model.ch_names if ch_names is None else ch_names
@@ -243,19 +244,6 @@ class DetectorStream:
         self._picker = model.channel_map.picker(model.ch_names, named)
         self._in_order = self._picker.picks == list(range(len(named)))
         self._spare = np.empty((len(model.ch_names), 0))
-        return self._picker.picks
-
-    def _interrupt(self) -> None:
-        """Make the next sample follow a gap, whatever its timestamp."""
-        self._clock.interrupt()
-        self._engine.skip(0)
-        self._engine.gain = None  # the source may return in another unit
-        self._warned.clear()
-
-    def _fault_ratios(self) -> Array:
-        """Return each channel's level relative to its limit."""
-        monitor = self._engine.monitor
-        return monitor.fault_ratios if monitor else np.zeros(len(self._spare))
 
     def _push(
         self, chunk: ArrayLike, timestamps: ArrayLike | None
@@ -315,13 +303,10 @@ class DetectorStream:
         self._engine.skip(lost)
         self.n_lost += lost * self._factor
         self.gaps.append((before, length))
-        what = f"A gap of {length:.3f} s ({lost * self._factor} lost samples)"
-        if length < 0:
-            what = f"A step back of {-length:.3f} s in the timestamps"
-        text = f"{what} follows {before:.3f} s. Triggers wait for a full window."
-        if abs(length) < 1:
-            text += f" If the timestamps are only uneven, raise {option('max_jitter')}."
-        return Note(before, "warning", text)
+        text = describe_gap(before, length, lost * self._factor)
+        return Note(
+            before, "warning", f"{text} Triggers wait for a full window.", GAP_NOTE
+        )
 
     def _quality_notes(self, before: SignalQuality, origin: float) -> list[Note]:
         """Format what the engine has gathered. ``origin`` is the time of sample 0."""
@@ -357,6 +342,7 @@ class DetectorStream:
                 f"by {self._why_paused()}. Check the electrodes, or recalibrate."
             )
         fresh = [message for key, message in found.items() if key not in self._warned]
+        self._warned.discard("gain")
         self._warned.update(found)
         return fresh
 
@@ -400,6 +386,15 @@ class DetectorStream:
                 raise ValueError("Give timestamps with every chunk, or with none.")
             self._stamped = stamps is not None
         return data.astype(float, copy=False), stamps
+
+
+def describe_gap(before: float, length: float, n_lost: int) -> str:
+    """Format a gap in the timestamps for a warning."""
+    what = f"A gap of {length:.3f} s ({n_lost} lost samples)"
+    if length < 0:
+        what = f"A step back of {-length:.3f} s in the timestamps"
+    cure = f" If the timestamps are only uneven, raise {option('max_jitter')}."
+    return f"{what} follows {before:.3f} s.{cure * (abs(length) < 1)}"
 
 
 class Timestamps:
@@ -467,7 +462,7 @@ class Timestamps:
         ):
             return None
         return (
-            f"The timestamps are {step:.3g} s apart, but the detector needs "
-            f"{sfreq:g} Hz, so its triggers will be wrong. Stream at that rate, "
-            "or train at the stream's."
+            f"The timestamps are {step:.3g} s apart, but the rate should be "
+            f"{sfreq:g} Hz, so all times and triggers would be wrong. Set the "
+            "amplifier to that rate."
         )

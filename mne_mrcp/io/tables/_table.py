@@ -232,7 +232,8 @@ def choose_unit(
     return agreed_unit(table.path, heading, stated, name, given, units)
 
 
-def _cell(value: object) -> str:
+def table_cell(value: object) -> str:
+    """Give a value as the text of a cell that no spreadsheet will run."""
     if isinstance(value, str):
         return "'" + value if _FORMULA.match(value) else value or "n/a"
     return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)
@@ -242,7 +243,7 @@ def write_table(fname: PathLike, frame: "pd.DataFrame", *, overwrite: bool) -> N
     """Write a BIDS-style TSV atomically, with text that no spreadsheet will run."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
-    writer.writerow(_cell(str(name)) for name in frame.columns)
+    writer.writerow(table_cell(str(name)) for name in frame.columns)
     for row in frame.astype(object).where(frame.notna(), "").itertuples(index=False):
-        writer.writerow(map(_cell, row))
+        writer.writerow(map(table_cell, row))
     write_text(fname, buffer.getvalue(), overwrite=overwrite)

@@ -1,301 +1,174 @@
-"""LSL outlets listen on every interface, so real LSL runs only in `scenario` and
-`therapy`, inside a network namespace that has loopback alone. The other tests use a
-stand-in for mne-lsl.
-"""
+"""``live`` and ``report``, with a stand-in for mne-lsl."""
 
-import importlib.util
+import errno
 import os
 import re
+import select
 import signal
-import socket
-import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.backend_bases import KeyEvent
-from numpy.testing import assert_allclose
+from fake_lsl import FakeLSL, Stream
+from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_mrcp import ContinuousDetector, read_detector
 from mne_mrcp.commands import main
-from mne_mrcp.commands.detection import _live_display
-from mne_mrcp.detection.lsl._session import Snapshot
-from mne_mrcp.detection.lsl._streams import to_volts
+from mne_mrcp.commands.detection import _displays, _live
+from mne_mrcp.detection import read_session
+from mne_mrcp.detection.lsl._signals import to_volts
+from mne_mrcp.detection.storage._fif import GrowingFIF
 from mne_mrcp.simulation import simulate_raw
-from mne_mrcp.viz._internal import LiveWindow
-
-CONFIG = """\
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-Interfaces = {127.0.0.1}
-MachineAddresses = {127.0.0.1}
-LinkAddresses = {}
-SiteAddresses = {}
-OrganizationAddresses = {}
-GlobalAddresses = {}
-[lab]
-KnownPeers = {127.0.0.1}
-SessionID = mne-mrcp-tests
-"""
-ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
 
-def simulate(seed, n_movements):
-    options = {"sfreq": 100, "noise_rms": 2e-6, "blinks_per_min": 0}
+def simulate(seed, n_movements, **options):
+    options = {"sfreq": 100, "noise_rms": 2e-6, "blinks_per_min": 0} | options
     return simulate_raw(n_movements=n_movements, random_state=seed, **options)[0]
 
 
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     path = tmp_path_factory.mktemp("live") / "detector.npz"
-    ContinuousDetector().fit(simulate(0, 30), "movement").save(path)
+    detector = ContinuousDetector().fit(simulate(0, 30), "movement")
+    detector.save(path)
+    detector.set_params(arm_window=2.5).save(path.with_name("cued.npz"))
     return path
 
 
-def scenario(saved):
-    """Play a movement, stop, play it in another layout and unit, and press Ctrl-C."""
-    assert [name for _, name in socket.if_nameindex()] == ["lo"]
-    from mne_lsl.lsl import StreamInlet, local_clock, resolve_streams
-    from mne_lsl.player import PlayerLSL
-
-    # The onset is at 10 s, which leaves a busy machine time to reconnect before it.
-    first = simulate(1, 1).crop(0, 14).set_annotations(None)
-    second = first.copy().reorder_channels(first.ch_names[::-1])
-    second.rename_channels({"Cz": "EEG CZ-REF"})
-    (expected,) = read_detector(saved).detect(first).times
-    words = [
-        "-m",
-        "mne_mrcp.commands",
-        "live",
-        saved,
-        "--stream",
-        "amp",
-        "--out",
-        "log.tsv",
-    ]
-    live = subprocess.Popen([sys.executable, *words, "--max-delay", "3"])
-    stamps = []
-    try:
-        markers = StreamInlet(resolve_streams(60, name="mne-mrcp")[0])
-        markers.open_stream(10)
-        for raw in (first, second):
-            player = PlayerLSL(raw, chunk_size=5, name="amp", source_id="amp")
-            if raw is second:  # the player then scales the samples too
-                eeg = raw.copy().pick("eeg").ch_names
-                player.set_channel_units(dict.fromkeys(eeg, "microvolts"))
-            player.start()
-            began = local_clock()
-            marker, stamp = markers.pull_sample(timeout=14)
-            player.stop()
-            assert marker == ["detection"]
-            assert stamp - began == pytest.approx(expected, abs=0.25)
-            stamps.append(stamp)
-        live.send_signal(signal.SIGINT)
-        assert live.wait(20) == 0
-    finally:
-        live.kill()
-    log = pd.read_csv("log.tsv", sep="\t")
-    assert_allclose(log.lsl_time[log.event == "detection"], stamps, 0, 1e-5)
-    events = log.event.tolist()
-    assert events[:4] == ["connected", "detection", "disconnected", "connected"]
-    assert events[-1] == "stopped"
-    assert log.detail.str.contains(r"gap of .* lost samples").sum() == 1
-
-
-def therapy(saved):
-    """Cue the second and the fourth of four movements, while an electrode dies."""
-    assert [name for _, name in socket.if_nameindex()] == ["lo"]
-    from mne_lsl.lsl import (
-        StreamInfo,
-        StreamInlet,
-        StreamOutlet,
-        local_clock,
-        resolve_streams,
-    )
-
-    options = {"sfreq": 100, "noise_rms": 2e-6, "blinks_per_min": 0, "interval": (5, 5)}
-    raw = (
-        simulate_raw(n_movements=4, random_state=1, **options)[0]
-        .crop(4, 27)
-        .pick("eeg")
-    )
-    raw[3, 300:] = 1e-7 * np.random.default_rng(0).normal(size=raw.n_times - 300)
-    cues = raw.annotations.onset[1::2] - raw.first_time - 1.5
-    with pytest.warns(RuntimeWarning, match="'C3' is dead"):
-        expected = read_detector(saved).detect(
-            raw, armed=np.c_[cues, cues + 2.5], blank=0.3
-        )
-    assert len(expected) == 2
-
-    eeg = StreamOutlet(StreamInfo("amp", "EEG", 9, 200.0, "float64", "amp"))
-    cueing = StreamOutlet(StreamInfo("cues", "Markers", 1, 0.0, "string", "cues"))
-    words = (
-        f"--channel-names {','.join(raw.ch_names)} --unit V --out log.tsv --blank 0.3"
-    )
-    words += " --arm-stream cues --arm-on go --arm-window 2.5 --max-delay 5"
-    live = subprocess.Popen(
-        [sys.executable, "-m", "mne_mrcp.commands", "live", saved, *words.split()]
-    )
-    try:
-        inlets = [
-            StreamInlet(resolve_streams(60, name=name)[0])
-            for name in ("mne-mrcp", "mne-mrcp-score")
-        ]
-        for inlet in inlets:
-            inlet.open_stream(10)
-        while not Path("log.tsv").exists():
-            assert live.poll() is None
-            time.sleep(0.05)
-        began, data = local_clock(), raw.get_data().T.repeat(2, axis=0)
-        for at in range(0, len(data) - 20, 20):
-            time.sleep(max(0, began + (at + 20) / 200 - local_clock()))
-            for cue in cues[(cues > at / 200 + 0.3) & (cues <= at / 200 + 0.4)]:
-                cueing.push_sample(["go"], timestamp=began + cue)
-            if at == 900:
-                cueing.push_sample(["rest"])
-            eeg.push_chunk(data[at : at + 20].copy(), timestamp=began + (at + 19) / 200)
-        time.sleep(1)
-        (markers, stamps), (scores, times) = (
-            i.pull_chunk(max_samples=2000) for i in inlets
-        )
-        assert inlets[1].get_sinfo().get_channel_names() == [
-            "score",
-            "threshold",
-            "armed",
-        ]
-        live.send_signal(signal.SIGINT)
-        assert live.wait(20) == 0
-    finally:
-        live.kill()
-    assert markers == [["detection"]] * 2
-    assert_allclose(stamps - began, expected.times + 0.005, atol=0.003)
-    trace = expected.trace[: len(times)]
-    assert len(times) > 400
-    assert_allclose(times - began, trace.time + 0.005, atol=0.003)
-    assert_allclose(scores[:, 0], trace.score, atol=1e-4)
-    assert scores[:, 2].sum() == pytest.approx(2 * 2.5 * 25, abs=3)
-    log = pd.read_csv("log.tsv", sep="\t")
-    assert (log.event == "cue").sum() == 2
-    assert log.detail.str.contains("'C3' is dead").sum() == 1
-
-
-@pytest.mark.parametrize("name", ["scenario", "therapy"])
-def test_end_to_end(name, saved, tmp_path):
-    if importlib.util.find_spec("mne_lsl") is None:
-        pytest.skip("needs mne-lsl")
-    try:
-        subprocess.run([*ISOLATED, "true"], check=True, capture_output=True)
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip("needs a loopback-only network namespace (unshare -rn, and ip)")
-    (tmp_path / "lsl_api.cfg").write_text(CONFIG)
-    done = subprocess.run(
-        [*ISOLATED, sys.executable, __file__, name, saved],
-        cwd=tmp_path,
-        env=os.environ | {"LSLAPICFG": str(tmp_path / "lsl_api.cfg")},
-        capture_output=True,
-        text=True,
-        timeout=180,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
-
-
-class FakeLSL:
-    """The part of mne_lsl.lsl that the verb uses, playing chunks without delay."""
-
-    def __init__(self, raw):
-        self.name, self.stype, self.dtype, self.sfreq = "amp", "EEG", np.float32, 100.0
-        self.names, self.units = raw.ch_names, ["microvolts"] * len(raw.ch_names)
-        self.n_channels, self.streams = len(self.names), [self]
-        self.data, self.left = raw.get_data().T * 1e6, np.arange(raw.n_times)
-        self.now, self.delay, self.sent = 0.0, 0.0, []
-        self.origin, self.texts, self.scores = 500.0, [], []
-
-    def pull_chunk(self, timeout):
-        rows, self.left = self.left[:10], self.left[10:]
-        if rows.size:
-            self.now = 500 + rows[-1] / 100
-        else:
-            signal.raise_signal(signal.SIGINT)
-        return self.data[rows], self.origin + rows / 100
-
-    def module(self):
-        def nothing(*args):
-            return None
-
-        info = SimpleNamespace(
-            n_channels=self.n_channels,
-            get_channel_names=lambda: self.names,
-            get_channel_units=lambda: self.units,
-        )
-        inlet = SimpleNamespace(pull_chunk=self.pull_chunk, get_sinfo=lambda _: info)
-        inlet.open_stream = inlet.time_correction = inlet.flush = nothing
-
-        def push_sample(sample, timestamp):
-            if isinstance(sample[0], str):
-                self.sent.append(timestamp)
-                self.texts += sample
-            else:
-                self.scores.append(sample[0])
-
-        return SimpleNamespace(
-            StreamInfo=lambda *args: SimpleNamespace(set_channel_names=nothing),
-            StreamOutlet=lambda _: SimpleNamespace(push_sample=push_sample),
-            StreamInlet=lambda *args, **options: inlet,
-            resolve_streams=lambda _: time.sleep(0.01) or self.streams,
-            local_clock=lambda: self.now + self.delay,
-        )
+@pytest.fixture(scope="module")
+def expected(saved):
+    found = read_detector(saved).detect(simulate(1, 4))
+    assert len(found) == 4
+    return found
 
 
 @pytest.fixture
 def fake(monkeypatch, tmp_path):
-    fake = FakeLSL(simulate(1, 4))
-    monkeypatch.setitem(sys.modules, "mne_lsl.lsl", fake.module())
     monkeypatch.chdir(tmp_path)
-    return fake
+    return FakeLSL(simulate(1, 4), monkeypatch)
+
+
+@pytest.fixture
+def port():
+    """A pseudo-terminal: its name, and the device's end."""
+    if not hasattr(os, "openpty"):
+        pytest.skip("needs a pseudo-terminal")
+    device, other = os.openpty()
+    yield os.ttyname(other), device
+    os.close(other)
+    os.close(device)
+
+
+def received(device):
+    return os.read(device, 999) if select.select([device], [], [], 0.2)[0] else b""
 
 
 def live(saved, *words):
-    return main(["live", str(saved), "--out", "log.tsv", *words])
+    return main(["live", str(saved), "--out", "day", *words])
 
 
-def test_live_equals_replay_and_ctrl_c_leaves_the_log_whole(fake, saved):
+def log():
+    return pd.read_csv("day/events.tsv", sep="\t")
+
+
+def replayed():
+    session = read_session("day")
+    assert_array_equal(session.replay(), session.triggers)
+    return session
+
+
+def test_the_session_is_kept_and_equals_a_replay(fake, saved, expected, capsys):
     handler = signal.getsignal(signal.SIGINT)
     assert live(saved) == 0
-    found = read_detector(saved).detect(simulate(1, 4))
-    assert len(found) == 4
-    assert_allclose(fake.sent, 500 + found.times)
-    log = pd.read_csv("log.tsv", sep="\t")
-    assert log.event.tolist() == ["connected", *["detection"] * 4, "stopped"]
-    assert_allclose(log.score[1:5], found.scores, rtol=1e-5)
+    assert_allclose(fake.sent(), expected.times)
+    assert log().event.tolist() == ["connected", *["detection"] * 4, "stopped"]
     assert signal.getsignal(signal.SIGINT) is handler
-    assert live(saved) == 1  # the log exists
+    session = replayed()
+    assert_allclose(session.raw.get_data(), simulate(1, 4).get_data(), 1e-6)
+    assert_allclose(session.trace.score, expected.trace.score, atol=1e-4)
+    assert_allclose(session.raw.annotations.onset, expected.times, atol=1e-4)
+    assert_array_equal(session.detector.detect(session.raw).times, session.triggers)
+    assert sum(session.states.values()) == pytest.approx(session.raw.n_times / 100)
+
+    assert main(["report", "day"]) == 0
+    text = capsys.readouterr().out
+    assert "4 of 4, 100 % of the movements in 'TA'" in text
+    assert "False triggers   0" in text
+    assert "gives the same triggers" in Path("day/report.html").read_text("utf-8")
+    assert pd.read_csv("day/trials.tsv", sep="\t").outcome.tolist() == ["hit"] * 4
+    assert live(saved) == main(["report", "day"]) == 1  # they exist
+    assert live("day/detector.npz", "--overwrite") == 1
+    assert "also an input" in capsys.readouterr().err
 
 
-def test_lost_samples_are_logged(fake, saved):
-    fake.left = np.delete(fake.left, slice(1300, 1350))
+def test_a_log_by_name_is_still_written(fake, saved):
+    assert main(["live", str(saved), "--out", "day.tsv"]) == 0
+    assert Path("day.tsv").read_bytes() == Path("day/events.tsv").read_bytes()
+
+
+def test_a_replay_follows_keys_gaps_and_a_higher_rate(monkeypatch, tmp_path, saved):
+    monkeypatch.chdir(tmp_path)
+    fake = FakeLSL(simulate(1, 6).resample(300), monkeypatch)
+    fake.amp.left = np.delete(fake.amp.left, [*range(3901, 4052), *range(9000, 9100)])
+    fake.script[5] = lambda: [
+        fake.windows["operator"].press("lower") for _ in range(15)
+    ]
+    for at, key in {20: "toggle", 33: "toggle", 40: "raise"}.items():
+        fake.at(at, "operator", key)
+    assert live(saved, "--window", "--blank", "0.2") == 0
+    session = replayed()
+    assert_allclose(session.triggers, fake.sent())
+    assert session.triggers.size > 8
+    assert not ((session.triggers > 20.5) & (session.triggers < 33)).any()
+    assert session.states["disconnected"] == pytest.approx(251 / 300)
+    assert session.states["disarmed"] == pytest.approx(13 - 2.33, abs=0.6)
+    assert log().detail.str.contains("151 lost samples").sum() == 1
+    controls = Path("day/controls.tsv")
+    controls.write_text(controls.read_text().replace("disarm", "arm"))
+    assert main(["report", "day"]) == 1
+
+
+def test_a_lost_stream_is_never_green_and_may_return_changed(fake, saved, expected):
+    def come_back():
+        amp = fake.amp
+        amp.names, amp.types, amp.data = amp.names[::-1], None, amp.data[:, ::-1] / 1e3
+        amp.units, amp.left, amp.is_lost = ["mV"] * 11, amp.left[amp.left > 1400], False
+
+    fake.script = {11: lambda: setattr(fake.amp, "is_lost", True), 14: come_back}
+    assert live(saved, "--window", "--max-delay", "3") == 0
+    assert_allclose(replayed().triggers, expected.times, atol=0.15)
+    snapshots = fake.windows["operator"].messages
+    assert {len(s.health) for s in snapshots if s.state == "disconnected"} == {0}
+    assert set(snapshots[-1].health.values()) == {"good"}
+
+
+def test_a_stated_scale_and_lag_are_applied(fake, saved, expected):
+    fake.amp.data *= 10
+    fake.amp.scaling_factors, fake.amp.lag = [0.1] * 11, 0.12
+    keys = Stream(fake, "keys", "Markers")
+    keys.markers, keys.lag = [(5.04, "=a:ü")], 0.04
     assert live(saved) == 0
-    assert Path("log.tsv").read_text().count("50 lost samples") == 2
+    assert_allclose(fake.sent(), expected.times - 0.12)
+    first = read_session("day").raw.annotations[0]
+    assert (first["description"], first["onset"]) == ("=a:ü", pytest.approx(5.12))
 
 
 def test_a_stale_detection_is_logged_but_not_sent(fake, saved):
     fake.delay = 2.0
     assert live(saved) == 0
-    assert fake.sent == []
-    assert Path("log.tsv").read_text().count("\tlate\t") == 4
+    assert fake.sent().size == replayed().triggers.size == 0
+    assert (log().event == "late").sum() == 4
 
 
 def test_the_unit_flag_wins_and_a_wrong_unit_is_reported(fake, saved, capsys):
     assert live(saved, "--unit", "V") == 0
-    assert fake.sent == []
-    assert "microvolts" in capsys.readouterr().err
+    assert fake.sent().size == 0
+    assert capsys.readouterr().err.count("microvolts") == 1
 
 
 @pytest.mark.parametrize(
@@ -312,114 +185,233 @@ def test_the_unit_flag_wins_and_a_wrong_unit_is_reported(fake, saved, capsys):
         ("sfreq", 250.0, "250 Hz"),
         ("dtype", "string", "holds markers"),
         ("stype", "Gaze", "Streams seen: 'amp'"),
-        ("streams", [SimpleNamespace(name="a", stype="EEG")] * 2, "Several streams"),
+        ("lag", "soon", "offset_mean, which is no number"),
     ],
 )
 def test_streams_that_are_refused(fake, saved, capsys, name, value, message):
-    setattr(fake, name, value)
-    assert live(saved, "--timeout", "0.05") == 1
+    setattr(fake.amp, name, value)
+    assert live(saved, "--timeout", "0.005") == 1
     assert message in capsys.readouterr().err
-    assert not Path("log.tsv").exists()
+    assert not Path("day").exists()
 
 
 @pytest.mark.parametrize("delay", [0.0, 5.0])
-def test_max_delay_holds_for_unix_timestamps(fake, saved, monkeypatch, delay):
-    fake.origin, fake.delay = 1.7e9, delay
-    clock = SimpleNamespace(time=lambda: 1.7e9 + fake.now - 500 + delay)
-    monkeypatch.setattr("mne_mrcp.detection.lsl._streams.time", clock)
+def test_max_delay_holds_for_unix_timestamps(fake, saved, expected, delay):
+    fake.amp.origin, fake.delay = 1.7e9, delay
     assert live(saved) == 0
-    times = read_detector(saved).detect(simulate(1, 4)).times
-    assert_allclose(fake.sent, [] if delay else 500 + times, atol=1e-4)
+    assert_allclose(fake.sent(), [] if delay else expected.times, atol=1e-4)
 
 
 def test_an_unknown_clock_is_reported(fake, saved, capsys):
-    fake.origin = 1e6
+    fake.amp.origin = 1e6
     assert live(saved) == 0
-    assert len(fake.sent) == 4
+    assert fake.sent().size == 4
     assert "neither LSL's clock nor Unix time. --max-delay" in capsys.readouterr().err
 
 
-def test_unlabelled_channels_can_be_named(fake, saved, capsys):
-    names, fake.names = fake.names, [f"Ch{i}" for i in range(11)]
+def test_unlabelled_channels_can_be_named(fake, saved, expected, capsys):
+    names, fake.amp.names = fake.amp.names, [f"Ch{i}" for i in range(11)]
     assert live(saved) == 1
     assert "--channel-names or --rename" in capsys.readouterr().err
-    pairs = ",".join(f"Ch{i}={name}" for i, name in enumerate(names))
-    assert live(saved, "--rename", pairs) == 0
-    assert len(fake.sent) == 4
-    trace = read_detector(saved).detect(simulate(1, 4)).trace
-    assert_allclose(fake.scores, trace.score, atol=1e-5)
+    assert (
+        live(saved, "--rename", ",".join(f"Ch{i}={n}" for i, n in enumerate(names)))
+        == 0
+    )
+    scores = [score for _, score in fake.outlets["mne-mrcp-score"]]
+    assert_allclose(scores, expected.trace.score, atol=1e-4)
 
 
 def test_markers_carry_labels(fake):
     raw = simulate_raw(n_movements=30, sfreq=100, noise_rms=2e-6, lrp=8e-6)[0]
     detector = ContinuousDetector(classify=True).fit(raw, ["left", "right"])
     detector.save("kinds.npz")
-    fake.data, fake.left = raw.get_data().T * 1e6, np.arange(6000)
+    fake.amp.data, fake.amp.left = raw.get_data().T * 1e6, np.arange(6000)
     assert live("kinds.npz", "--scores", "none") == 0
     labels = detector.detect(raw.crop(0, 59.99)).labels
-    assert fake.texts == [f"detection/{label}" for label in labels]
-    assert (len(set(labels)), fake.scores) == (2, [])
+    assert [t for _, t in fake.outlets["mne-mrcp"]] == [
+        f"detection/{x}" for x in labels
+    ]
+    assert (len(set(labels)), [*fake.outlets]) == (2, ["mne-mrcp"])
 
 
-def test_markers_are_held_while_the_budget_does_not_hold(fake, saved):
-    fake.data += np.random.default_rng(0).normal(0, 4, fake.data.shape)
-    assert live(saved, "--hold-if-unreliable", "--threshold", "0") == 0
-    log = pd.read_csv("log.tsv", sep="\t")
-    (since,) = log.lsl_time[log.detail.str.contains("far noisier")]
-    assert 0 < max(fake.sent) <= since < log.lsl_time[log.event == "held"].min()
+@pytest.mark.parametrize("hold", [True, False])
+def test_nothing_is_sent_while_the_budget_does_not_hold(fake, saved, hold):
+    fake.amp.data *= 2
+    assert live(saved, *["--no-hold-if-unreliable"] * (not hold)) == 0
+    held = log().detail[log().event == "held"]
+    assert (replayed().triggers.size == 0) == (held.size > 0) == hold
+    assert held.str.contains("Not sent: the signal is far noisier").all()
+
+
+def test_the_operator_is_told_that_nothing_listens(fake, saved, capsys):
+    fake.has_consumers = False
+    assert live(saved, "--window") == 0
+    out = capsys.readouterr().out
+    assert out.count("Not received: no program is listening") == 4
+    assert "Sent" not in out
+    assert "no program is listening" in fake.windows["operator"].messages[0].summary
+
+
+def test_a_cued_detector_needs_cues(fake, saved, capsys):
+    cued = saved.with_name("cued.npz")
+    assert live(cued) == 1
+    assert re.search("--cues.*--arm-stream.*--always-armed", capsys.readouterr().err)
+    assert live(cued, "--always-armed") == 0
+    assert fake.sent().size == 4
+
+
+def test_cues_of_a_stream_arm_and_a_garbled_one_does_not(fake, saved, expected, capsys):
+    texts = ["go", b"g\xf6", "cue/no-go", "go"]
+    cues = Stream(fake, "cues", "Markers")
+    cues.markers = [*zip(expected.times - 1, texts, strict=True)]
+    assert live(saved.with_name("cued.npz"), "--arm-stream", "cues") == 0
+    assert_allclose(replayed().triggers, expected.times[[0, 3]])
+    assert "is not UTF-8" in capsys.readouterr().err
+    assert main(["report", "day"]) == 0
+    outcomes = pd.read_csv("day/trials.tsv", sep="\t").outcome
+    assert outcomes.tolist() == ["hit", "crossed", "hit"]
+
+
+def test_cues_that_give_nothing_are_noticed(fake, saved, capsys):
+    fake.amp.data *= -1
+    cues = Stream(fake, "cues", "Markers")
+    cues.markers = [(at, "go") for at in range(3, 40, 4)]
+    assert live(saved.with_name("cued.npz"), "--arm-stream", "cues") == 0
+    assert "last 8 cues gave no trigger" in capsys.readouterr().err
+
+
+def test_closing_the_patients_screen_stops_the_triggers(fake, saved):
+    fake.script[15] = lambda: setattr(fake.windows["patient"], "is_open", False)
+    assert live(saved, "--cues") == 1
+    assert fake.windows["patient"].messages == ["self-paced", "feedback", "rest"]
+    assert replayed().triggers.size == 1
+
+
+def test_a_detector_at_chance_is_neither_saved_nor_run(fake, capsys):
+    noise = simulate(0, 0, rest=200)
+    noise.set_annotations(mne.Annotations(np.arange(10, 200, 10.0), 0, "movement"))
+    noise.save("noise_raw.fif")
+    words = ["train", "noise_raw.fif", "--events", "movement", "--cv", "2"]
+    assert main(words) == 1
+    assert re.search(
+        "Likely causes.*--reaction-time.*--allow-chance", capsys.readouterr().err
+    )
+    assert not Path("detector.npz").exists()
+    assert main([*words, "--allow-chance"]) == 0
+    assert live("detector.npz") == 1
+    assert live("detector.npz", "--allow-chance", "--duration", "3") == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "each"), [("", b"\1\0"), ("--serial-signal byte --serial-code 65", b"A")]
+)
+def test_each_trigger_reaches_the_serial_port(fake, saved, port, words, each):
+    fake.has_consumers = False
+    assert (
+        live(saved, "--serial", port[0], "--pulse-width", "1e-3", *words.split()) == 0
+    )
+    assert received(port[1]) == each[1:] + 4 * each
+    assert log().detail.str.startswith("Sent").sum() == 4
+
+
+def test_no_detector_passes_the_limit_on_the_rate(fake, saved, port):
+    eager = read_detector(saved).set_params(threshold=-99, refractory=0.05)
+    eager.save("eager.npz")
+    assert live("eager.npz", "--serial", port[0], "--serial-signal", "byte") == 0
+    triggers = replayed().triggers
+    assert received(port[1]) == b"\1" * 20
+    assert triggers.size == fake.sent().size == 20
+    assert np.diff(triggers).min() > 0.89  # a chunk lasts 0.1 s
+    assert log().detail.str.contains("--max-rate allows 20").any()
+
+
+def test_a_lost_port_stops_the_triggers(fake, saved, port, capsys):
+    fake.script[15] = lambda: os.dup2(0, port[1])  # which closes the device's end
+    fake.at(20, "operator", "toggle")
+    assert live(saved, "--serial", port[0], "--window") == 1
+    assert "the serial port is lost" in capsys.readouterr().err
+    session = replayed()
+    assert session.triggers.size == fake.sent().size == 1
+    assert session.raw.n_times == len(fake.amp.data)
+
+
+def test_a_test_pulse(port, capsys):
+    assert main(["pulse", port[0], "--serial-code", "8"]) == 0
+    assert received(port[1]) == b"\0\x08\0"
+    # A pseudo-terminal has no control lines.
+    assert main(["pulse", port[0], "--serial-signal", "rts"]) == 1
+    assert main(["pulse", "absent"]) == 1
+    assert capsys.readouterr().err.count("cannot be used") == 2
+
+
+@pytest.mark.parametrize("line", ["rts", "dtr"])
+def test_a_control_line_is_low_except_for_the_pulse(port, monkeypatch, line):
+    levels = []
+    monkeypatch.setattr(
+        f"serial.Serial._update_{line}_state", lambda s: levels.append(getattr(s, line))
+    )
+    assert main(["pulse", port[0], "--serial-signal", line]) == 0
+    assert (levels[-3:], received(port[1])) == ([False, True, False], b"")
+
+
+def test_a_full_disk_ends_the_session_and_keeps_what_was_saved(
+    fake, saved, port, monkeypatch, capsys
+):
+    write = GrowingFIF._write_at
+
+    def fill_up(self, place, content):
+        if fake.now > 20 and len(content) > 4:
+            write(self, place, content[:21])
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(self, place, content)
+
+    monkeypatch.setattr(GrowingFIF, "_write_at", fill_up)
+    monkeypatch.setattr("mne_mrcp.detection.storage._writer._INTERVAL", 0.001)
+    fake.script = dict.fromkeys([19.5, 20.5], lambda: time.sleep(0.3))
+    assert live(saved, "--serial", port[0]) == 1
+    assert "No space left on device: saving has stopped" in capsys.readouterr().err
+    assert 19 < replayed().raw.times[-1] < 20.1 and fake.now < 22
+    assert received(port[1]).endswith(b"\1\0")
+
+
+def test_a_stalled_disk_delays_no_trigger(fake, saved, expected, monkeypatch):
+    may_write, fsync = threading.Event(), os.fsync
+    fake.script[1] = lambda: monkeypatch.setattr(
+        os, "fsync", lambda f: may_write.wait(20) and fsync(f)
+    )
+    fake.script[expected.times[-1] + 1] = lambda: (
+        fake.sent().size == 4 and may_write.set()
+    )
+    monkeypatch.setattr("mne_mrcp.detection.storage._writer._INTERVAL", 0.001)
+    assert live(saved) == 0
+    assert may_write.is_set()
+    assert replayed().triggers.size == 4
 
 
 def test_a_frozen_window_delays_no_trigger(fake, saved, monkeypatch, capsys):
-    frozen = (
-        "print('ready', 'raise', sep='\\n', flush=True); import time; time.sleep(99)"
-    )
-    monkeypatch.setattr(
-        _live_display.WindowProcess, "command", [sys.executable, "-c", frozen]
-    )
-    monkeypatch.setattr(_live_display, "_PATIENCE", 0.01)
-    monkeypatch.setattr(
-        "mne_mrcp.detection.lsl._session._REFRESH", 0
-    )  # overfills the pipe
+    frozen = "print('ready', flush=True); import time; time.sleep(99)"
+    monkeypatch.setattr(_live, "WindowProcess", _displays.WindowProcess)
+    monkeypatch.setattr(_live.WindowProcess, "command", [sys.executable, "-c", frozen])
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert live(saved, "--window") == 0
-    assert len(fake.sent) == 4
-    threshold = 1.05 * read_detector(saved).threshold_
-    assert (
-        f"operator\tn/a\tThe threshold is {threshold:.3g}"
-        in Path("log.tsv").read_text()
-    )
-    assert f"of {threshold:.2f}, 4 sent" in capsys.readouterr().out
+    assert fake.sent().size == 4
+    assert "4 sent, threshold" in capsys.readouterr().out
 
 
 def test_a_window_needs_a_display(fake, saved, monkeypatch, capsys):
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.setattr(_live, "WindowProcess", _displays.WindowProcess)
     assert live(saved, "--window") == 1
     assert "needs a window" in capsys.readouterr().err
 
 
-def test_the_window_draws_a_session_and_takes_keys():
-    requests = []
-    window = LiveWindow(requests.append, show=False)
-    health = {"C3": "dead", "Cz": "good"}
-    decisions = [(100 + at / 25, at % 5, at > 900) for at in range(1000)]
-    triggers = [(101.0, 4.0, "old"), (138.0, 4.0, "hand")]
-    snapshot = Snapshot(
-        "degraded", "'C3' is dead", 3.0, 2, health, [9, 0.4], decisions, triggers
-    )
-    window.add(snapshot._asdict())
-    window.draw()
-    window.draw()
-    top, bottom = window.fig.axes
-    score, threshold, marks = top.lines
-    assert_allclose(
-        [score.get_xdata()[0], threshold.get_ydata()[0]], [-30, 3], atol=0.05
-    )
-    assert_allclose(marks.get_xydata(), [[-1.96, 4]])
-    assert top.get_title("left") == "Degraded: 'C3' is dead"
-    assert [text.get_text() for text in (*top.texts, *bottom.texts)] == ["hand", "dead"]
-    for key in ("up", " ", "x"):
-        KeyEvent("key_press_event", window.fig.canvas, key)._process()
-    assert requests == ["raise", "toggle"]
+def test_emg_that_a_stimulator_evokes_makes_no_hits(fake, saved, capsys):
+    raw, rng = simulate(1, 0, rest=60), np.random.default_rng(0)
+    for at in (100 * read_detector(saved).detect(raw, threshold=1.5).times).astype(int):
+        raw[10, at + 4 : at + 44] = rng.normal(0, 2e-4, 40)[: raw.n_times - at - 4]
+    fake.amp.data, fake.amp.left = raw.get_data().T * 1e6, np.arange(raw.n_times)
+    assert live(saved, "--threshold", "1.5") == main(["report", "day"]) == 0
+    assert re.search("not known.*\n.*as a stimulator's would", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(
@@ -427,12 +419,16 @@ def test_the_window_draws_a_session_and_takes_keys():
     [
         ("--arm-stream cues", "--arm-window"),
         ("--arm-window 2", "--arm-stream"),
+        ("--arm-on go", "--arm-stream"),
+        ("--arm-stream cues --cues", "not both"),
         (
-            "--arm-stream cues --arm-window 2 --timeout 0.05",
-            "'cues' answered.*--arm-stream",
+            "--arm-stream cues --arm-window 2 --timeout 0.005",
+            "'cues' answered.*--arm-s",
         ),
         ("--arm-stream amp --arm-window 2", "stream of markers"),
         ("--channel-names Cz,C3", "has 11 channels"),
+        ("--serial-code 3", "--serial-code needs --serial"),
+        ("--serial x --max-rate 61", "at most 60"),
     ],
 )
 def test_bad_options(fake, saved, capsys, words, message):
@@ -448,14 +444,5 @@ def test_without_the_extra(fake, saved, monkeypatch, capsys):
 
 def test_units_as_streams_state_them():
     for text in ("microvolts", "uV", "µV", "μV", "Microvolt", "-6"):
-        assert to_volts(text, "Cz") == 1e-6
-    assert [to_volts(text, "Cz") for text in ("V", "0", "mV", "-3")] == [
-        1,
-        1,
-        1e-3,
-        1e-3,
-    ]
-
-
-if __name__ == "__main__":
-    globals()[sys.argv[1]](sys.argv[2])
+        assert to_volts(text) == 1e-6
+    assert [*map(to_volts, ("V", "0", "mV", "-3", "g"))] == [1, 1, 1e-3, 1e-3, None]
