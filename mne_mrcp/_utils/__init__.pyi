@@ -77,6 +77,7 @@ from ._provenance import set_eyes as set_eyes
 from ._provenance import store_record as store_record
 from ._provenance import stored_records as stored_records
 from ._provenance import update_derivation as update_derivation
+from ._provenance import update_provenance as update_provenance
 from ._time import BETWEEN_RUNS as BETWEEN_RUNS
 from ._time import bin_means as bin_means
 from ._time import check_times as check_times

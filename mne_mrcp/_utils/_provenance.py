@@ -98,6 +98,7 @@ class Provenance:
 
     derivations: Mapping[str, Derivation] = field(default_factory=dict)
     eyes: Eyes | None = None  # None before any ocular regression or test
+    doubtful_onsets: bool = False  # whether many of the trials' onsets look wrong
 
     def __getitem__(self, ch_name: str) -> Derivation:
         return self.derivations.get(ch_name, Derivation())
@@ -113,6 +114,7 @@ def provenance_of(info: mne.Info) -> Provenance:
         # A source may still list a channel that it has dropped, with a shorter history.
         dict(sorted(pairs, key=lambda pair: len(pair[1].steps))),
         max(states, key=list(Eyes).index, default=None),
+        any(record.doubtful_onsets for record in records),
     )
 
 
@@ -178,7 +180,7 @@ def _decode(text: str) -> Provenance:
         for name, own in content["derivations"].items()
     }
     eyes = content["eyes"] and Eyes(content["eyes"])
-    return Provenance(derivations, eyes)
+    return Provenance(derivations, eyes, content["doubtful_onsets"])
 
 
 def _migrate_prose(description: str) -> Provenance:

@@ -5,6 +5,7 @@ from ._files import PathLike as PathLike
 from ._files import as_path as as_path
 from ._files import check_readable as check_readable
 from ._files import decode_text as decode_text
+from ._files import source_files as source_files
 from ._filters import channel_band as channel_band
 from ._inputs import note_input as note_input
 from ._inputs import recorded_inputs as recorded_inputs
@@ -37,6 +38,7 @@ from .formats._registry import main_file as main_file
 from .formats._registry import vetted as vetted
 from .tables._header import TIME_UNITS as TIME_UNITS
 from .tables._header import VOLT_UNITS as VOLT_UNITS
+from .tables._onsets import read_movements as read_movements
 from .tables._table import Table as Table
 from .tables._table import choose_unit as choose_unit
 from .tables._table import read_table as read_table

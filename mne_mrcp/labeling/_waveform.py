@@ -49,6 +49,7 @@ class Waveform:
     onsets: Array | None = None  # s, of each trial, on one clock with any origin
     intervals: Array | None = None  # s since the movement before; NaN where unknown
     overlap_corrected: bool = False
+    doubtful_onsets: bool = False
     interpolated: bool = False  # the channel itself, or the centre of its Laplacian
     lowpass: float = np.inf  # Hz
     eyes: Eyes | None = None
@@ -125,6 +126,7 @@ def unwrap(
         onsets=onsets,
         intervals=intervals,
         overlap_corrected=all(Step.DECONVOLUTION in own for own in derivations),
+        doubtful_onsets=provenance_of(inst.info).doubtful_onsets,
         interpolated=any(own.interpolated for own in derivations),
         lowpass=float(inst.info["lowpass"]),
         eyes=eyes if ch_type == "eeg" else None,

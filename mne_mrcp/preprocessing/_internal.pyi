@@ -1,7 +1,18 @@
+from ._corrections import Action as Action
+from ._corrections import Correction as Correction
+from ._corrections import Corrections as Corrections
+from ._corrections import corrections_id as corrections_id
+from ._corrections import of_recording as of_recording
+from ._corrections import read_corrections as read_corrections
+from ._corrections import recording_id as recording_id
+from ._corrections import stale_warning as stale_warning
+from ._corrections import write_corrections as write_corrections
+from ._memo import Memo as Memo
 from ._movements import Movements as Movements
 from ._movements import find_movements as find_movements
 from ._movements import say_where as say_where
 from ._movements import second_recordings as second_recordings
+from ._movements import write_movements as write_movements
 from ._options import BadChannelOptions as BadChannelOptions
 from ._options import CleaningOptions as CleaningOptions
 from ._options import EpochOptions as EpochOptions
@@ -18,6 +29,7 @@ from ._preset import with_preset as with_preset
 from ._record import NOT_FINITE as NOT_FINITE
 from ._record import SATURATED as SATURATED
 from ._record import TOO_SOON as TOO_SOON
+from ._record import describe_corrections as describe_corrections
 from .channels._bad_channels import NOISY as NOISY
 from .channels._bad_channels import is_dead as is_dead
 from .channels._bad_channels import not_eeg as not_eeg
@@ -25,6 +37,7 @@ from .channels._ica import BLINK_R as BLINK_R
 from .channels._laplacian import laplacian_weights as laplacian_weights
 from .channels._laplacian import weights_from_info as weights_from_info
 from .channels._mixing import LinearMixing as LinearMixing
+from .channels._montage import arrange as arrange
 from .channels._montage import renamed as renamed
 from .channels._positions import montage_file as montage_file
 from .channels._positions import own_positions as own_positions
@@ -37,6 +50,7 @@ from .epochs._overlap import is_crowded as is_crowded
 from .epochs._rejection import OUTLIER_Z as OUTLIER_Z
 from .epochs._rejection import TooFewTrialsError as TooFewTrialsError
 from .epochs._rejection import outliers as outliers
+from .onsets._doubts import Trace as Trace
 from .onsets._emg import detect_jerks as detect_jerks
 from .onsets._emg import read_emg as read_emg
 from .onsets._events import SAME_MOVEMENT as SAME_MOVEMENT

@@ -1,9 +1,11 @@
 """Take each run's movements from the source that the user has named."""
 
-from collections.abc import Sequence
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -13,6 +15,7 @@ from mne_mrcp._utils import (
     OptionError,
     channels_of_type,
     find_channel,
+    is_auto,
     listing,
     match_channels,
     option,
@@ -20,11 +23,26 @@ from mne_mrcp._utils import (
     warn,
 )
 from mne_mrcp.io import read_onsets
-from mne_mrcp.io._internal import breaks, find_bids_emg, read_second
+from mne_mrcp.io._internal import (
+    breaks,
+    find_bids_emg,
+    read_movements,
+    read_second,
+    write_table,
+)
+from mne_mrcp.preprocessing._corrections import (
+    Action,
+    Correction,
+    Corrections,
+    Onset,
+    replay,
+)
+from mne_mrcp.preprocessing._memo import Memo, remembered
 from mne_mrcp.preprocessing._options import MontageOptions, TrialRecipe, descriptions
 from mne_mrcp.preprocessing._record import RunRecord
 from mne_mrcp.preprocessing.channels._gaps import Gaps
 from mne_mrcp.preprocessing.channels._montage import renamed
+from mne_mrcp.preprocessing.onsets._doubts import Trace, judge_onsets, read_trace
 from mne_mrcp.preprocessing.onsets._emg import detect_emg, detect_jerks
 from mne_mrcp.preprocessing.onsets._events import (
     SAME_MOVEMENT,
@@ -37,6 +55,9 @@ from mne_mrcp.preprocessing.onsets._events import (
 )
 from mne_mrcp.preprocessing.onsets._sensors import detect_sensor
 from mne_mrcp.preprocessing.sync._alignment import Alignment, align, sync_names
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: The name of the movements that a signal or a table gives, as MNE names code 1.
 _UNNAMED = "1"
@@ -57,6 +78,10 @@ class Movements:
     alignment: Alignment | None = None  # if that Raw is a second recorder's
     #: Where a movement would have been missed, as data indices of the run.
     unseen: Gaps = field(default_factory=list)
+    #: The onsets that a reviewer touched, deleted ones too, by their times.
+    edits: Mapping[float, Onset] = field(default_factory=dict)
+    uncorrected: Array | None = None  # the times before that
+    listed: Corrections = ()  # what a table's column "kept" says
 
     @property
     def is_detected(self) -> bool:
@@ -78,7 +103,56 @@ class Movements:
             n_found=self.times.size,
             passed_over=self.passed_over,
             second_file=str(self.alignment or ""),
+            corrections=Counter(filter(None, map(_change, self.edits.values()))),
         )
+
+    def decided(self, action: Action) -> list[float]:
+        """Give the times that a reviewer deleted, dropped or kept."""
+        return [time for time, own in self.edits.items() if own.decision is action]
+
+    def trace(self, raw: mne.io.BaseRaw, memo: Memo | None = None) -> Trace | None:
+        """Give the signal that they were found in, or else the run's only EMG."""
+        with warnings.catch_warnings(action="ignore"):  # the detection has given them
+            return remembered(memo, "trace", lambda: self._trace(raw))
+
+    def _trace(self, raw: mne.io.BaseRaw) -> Trace | None:
+        if self.origin is None:
+            names = [raw.ch_names[i] for i in channels_of_type(raw.info, ["emg"])]
+            try:
+                return read_trace(raw, names, is_emg=True) if len(names) == 1 else None
+            except ValueError:  # a channel that is called EMG, but is none
+                return None
+        trace = read_trace(*self.origin[:2], is_emg=self.kind == "emg")
+        if self.alignment is None:
+            return trace
+        times = self.alignment.to_first(trace.times)
+        known = np.isfinite(times)
+        envelope = None if trace.envelope is None else trace.envelope[known]
+        return Trace(times[known], trace.signal[known], envelope)
+
+    def table(
+        self, raw: mne.io.BaseRaw, recipe: TrialRecipe, reasons: Sequence[str]
+    ) -> "pd.DataFrame":
+        """Give a row for each, given why its trial was dropped, or an empty string."""
+        import pandas as pd
+
+        scores, doubts = np.zeros(self.times.size), np.full(self.times.size, "")
+        if self.is_detected and (trace := self.trace(raw, recipe.memo)):
+            scores, doubts = judge_onsets(
+                trace, self.times, self.durations, by_rhythm=not recipe.jerks
+            )
+        edits = [self.edits.get(time) for time in self.times.tolist()]
+        is_open = np.array([edit is None for edit in edits], bool)
+        columns = {
+            "onset": self.times,
+            "duration": self.durations,
+            "kept": np.array([not reason for reason in reasons], bool),
+            "reason": list(reasons),
+            "doubt": np.where(is_open, doubts, ""),
+            "doubt_score": np.where(is_open, scores, 0).round(2),
+            "correction": [_change(edit) if edit else "" for edit in edits],
+        }
+        return pd.DataFrame(columns)
 
     def among(
         self, raw: mne.io.BaseRaw, names: Sequence[str], codes: Array, other_code: int
@@ -112,10 +186,62 @@ class Movements:
         return intervals
 
 
+def _change(onset: Onset) -> str:
+    """Say how a reviewer changed an onset, if at all."""
+    if onset.decision is Action.DELETE:
+        return "" if onset.row is None else "deleted"
+    return "added" if onset.row is None else "moved" if onset.is_placed else ""
+
+
+def write_movements(fname: Path, table: "pd.DataFrame", *, overwrite: bool) -> None:
+    """Write ``movements.tsv``, which the option ``onsets`` takes back."""
+    words = {n: np.where(table[n], "yes", "no") for n in table.select_dtypes(bool)}
+    write_table(fname, table.assign(**words), overwrite=overwrite)
+
+
 def find_movements(
     raws: Sequence[mne.io.BaseRaw], recipe: TrialRecipe
 ) -> list[Movements]:
-    """Give the movements of each run, on that run's clock."""
+    """Give the movements of each run, on that run's clock, with any corrections."""
+    found = remembered(recipe.memo, "movements", lambda: _automatic(raws, recipe))
+    return [_corrected(own, (*own.listed, *recipe.corrections)) for own in found]
+
+
+def _corrected(found: Movements, corrections: Corrections) -> Movements:
+    if not corrections:
+        return found
+    onsets, unmatched = replay(found.times, corrections)
+    if unmatched:
+        warn(
+            f"The corrections at {listing([f'{t:.2f} s' for t in unmatched], 4)} match "
+            "no onset under these settings. They are kept, but not used."
+        )
+    left = [onset for onset in onsets if onset.decision is not Action.DELETE]
+    if not left:
+        raise ValueError("Every onset was deleted in the review. Restore or add some.")
+    times = np.array([onset.time for onset in left])
+    rows = [-1 if onset.row is None else onset.row for onset in left]
+    # A burst still ends where it did.
+    durations = np.r_[found.durations, np.nan][rows] + (found.times[rows] - times)
+    origin = found.origin
+    if origin is not None:
+        own = origin[0].times
+        on_run = own if found.alignment is None else found.alignment.to_first(own)
+        known = np.isfinite(on_run)
+        own = np.interp(times, on_run[known], own[known])
+        origin = *origin[:2], times_to_events(origin[0], own)
+    return replace(
+        found,
+        times=times,
+        labels=np.r_[found.labels, found.labels[:1]][rows],
+        durations=np.where(durations > 0, durations, np.nan),
+        origin=origin,
+        edits={own.time: own for own in onsets if own.is_placed or own.decision},
+        uncorrected=found.times,
+    )
+
+
+def _automatic(raws: Sequence[mne.io.BaseRaw], recipe: TrialRecipe) -> list[Movements]:
     seconds = second_recordings(raws, recipe)
     carriers = [
         raw if file is None else _opened(file, recipe)
@@ -125,9 +251,13 @@ def find_movements(
         found = _from_markers(carriers, recipe.events)
     elif recipe.source == "table":
         tables = _one_each("onsets", recipe.onsets, raws)
-        found = [
-            _from_table(*pair, recipe) for pair in zip(carriers, tables, strict=True)
-        ]
+        found = []
+        for index, (raw, table) in enumerate(zip(raws, tables, strict=True)):
+            if listed := read_movements(table, raw):
+                carriers[index] = raw  # our own table is on the EEG's clock
+                found.append(_from_our_table(*listed, recipe))
+            else:
+                found.append(_from_table(carriers[index], table, recipe))
     else:
         found = [
             _from_signal(
@@ -224,6 +354,17 @@ def _from_table(raw: mne.io.BaseRaw, path: Any, recipe: TrialRecipe) -> Movement
     times = without_bounces(raw, event_times(raw, events), Path(path).name)
     labels = np.full(times.size, _UNNAMED)
     return Movements(times, labels, np.full(times.size, np.nan), "table", ())
+
+
+def _from_our_table(
+    times: Array, durations: Array, kept: Array, recipe: TrialRecipe
+) -> Movements:
+    listed = [Correction(Action.DROP, time) for time in times[kept == 0].tolist()]
+    # "yes" overrules our own rule for outliers, but no limit that the user sets.
+    if is_auto(recipe.reject):
+        listed += [Correction(Action.KEEP, time) for time in times[kept == 1].tolist()]
+    labels = np.full(times.size, _UNNAMED)
+    return Movements(times, labels, durations, "table", (), listed=tuple(listed))
 
 
 def _from_signal(

@@ -28,6 +28,8 @@ from mne_mrcp._utils import (
     field,
     option,
 )
+from mne_mrcp.preprocessing._corrections import Corrections
+from mne_mrcp.preprocessing._memo import Memo
 
 SensorKind = Literal["auto", "force", "angle", "acceleration", "button", "envelope"]
 Ring = Literal["auto", "small", "large"]
@@ -88,7 +90,8 @@ class OnsetOptions(Options):
     onsets: Any = field(
         None,
         "Take them from the column 'onset' of a table for each run, in s from the "
-        "first sample.",
+        "first sample. In an edited copy of movements.tsv, the column 'kept' says "
+        "which trials to average.",
         python="See :func:`~mne_mrcp.io.read_onsets`.",
         python_type="path-like | list of path-like | None",
         flag=_PATH_PER_RUN,
@@ -406,3 +409,7 @@ class TrialRecipe(
     use: Use = Use.AVERAGE
     #: For ``Use.PREMOVEMENT``: how long a movement disturbs the EEG, in s.
     recovery: float = 0.0
+    #: What a reviewer changed in the one Raw.
+    corrections: Corrections = ()
+    #: In a review, which runs the pipeline on that Raw after each correction.
+    memo: Memo | None = None

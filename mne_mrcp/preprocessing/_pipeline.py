@@ -8,6 +8,7 @@ are in ``doc/methods/trials.rst``.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Flag, auto
+from functools import partial
 from typing import Any
 
 import mne
@@ -24,18 +25,23 @@ from mne_mrcp._utils import (
     set_eyes,
     spans_between,
     trial_timing,
+    update_provenance,
     warn,
 )
 from mne_mrcp.io._internal import breaks, find_steps, good_spans, in_unit, vetted
+from mne_mrcp.preprocessing._corrections import Action
+from mne_mrcp.preprocessing._memo import remembered
 from mne_mrcp.preprocessing._movements import Movements, find_movements
 from mne_mrcp.preprocessing._options import TrialRecipe, Use
 from mne_mrcp.preprocessing._preset import with_preset
 from mne_mrcp.preprocessing._record import (
+    BY_HAND,
     OUTLIER,
     TOO_SOON,
     RunRecord,
     TrialRecord,
     count_found,
+    drop_reason,
     drop_reasons,
 )
 from mne_mrcp.preprocessing.channels._bad_channels import (
@@ -66,6 +72,7 @@ from mne_mrcp.preprocessing.epochs._rejection import (
     dropout,
     outlying_epochs,
 )
+from mne_mrcp.preprocessing.onsets._doubts import are_many
 from mne_mrcp.preprocessing.onsets._events import as_raws
 
 _SAMPLES_PER_CYCLE = 4  # of the low-pass, below which downsampling would alias
@@ -166,16 +173,25 @@ def _find_bad_channels(state: _State) -> None:
         if wanted and windows.size:
             good = channels.good(channels.eeg)
             if set(good) - set(channels.spared):
-                own = windows[np.isin(channels.eeg, good)]
-                found = flat_or_noisy(own, good, mix.info["sfreq"])
-                if state.form is Input.RAW and recipe.use is not Use.PREMOVEMENT:
-                    found |= not_eeg(mix, good, good_spans(mix.inst), run.onsets)
+                search = partial(_search_channels, state, run, good, windows)
+                found = remembered(recipe.memo, ("bad channels", *good), search)
                 channels.mark_found(found, windows)
+        channels.mark(dict.fromkeys(channels.by_hand(Action.BAD), "by hand"))
         # After the search, so that they leave the bad channels out.
         if not is_causal and mix.apply_projectors():
             windows = _eeg_windows(state, run, few=True)
         if windows.size:
             channels.check_reference(windows)
+
+
+def _search_channels(
+    state: _State, run: Run, names: list[str], windows: Array
+) -> dict[str, str]:
+    mix, own = run.channels.mix, windows[np.isin(run.channels.eeg, names)]
+    found = flat_or_noisy(own, names, mix.info["sfreq"])
+    if state.form is Input.RAW and state.recipe.use is not Use.PREMOVEMENT:
+        found |= not_eeg(mix, names, good_spans(mix.inst), run.uncorrected_onsets)
+    return found
 
 
 def _eeg_windows(state: _State, run: Run, *, few: bool) -> Array:
@@ -209,7 +225,8 @@ def _find_steps(state: _State) -> None:
     for run in state.runs:
         channels, raw = run.channels, run.channels.mix.inst
         rows = channels.mix.rows(channels.good(channels.eeg))
-        steps = find_steps(raw, [row for row in rows if row < len(raw.ch_names)])
+        search = partial(find_steps, raw, [r for r in rows if r < len(raw.ch_names)])
+        steps = remembered(state.recipe.memo, ("steps", *rows), search)
         cuts, slack = run.cuts, max(_MARKED_STEP * raw.info["sfreq"], 1)
         steps = [
             s for s in steps if not any(a - slack <= s <= b + slack for a, b, _ in cuts)
@@ -231,10 +248,17 @@ def _find_steps(state: _State) -> None:
 
 def _remove_blinks_by_ica(state: _State) -> None:
     for run in state.runs if state.recipe.ica else ():
-        mix = run.channels.mix
-        eog = blink_channels(mix.info, state.recipe.eog)
-        spans = spans_between(run.cuts, mix.inst.n_times)
-        run.channels.record.ica_components = remove_blinks(mix, eog, spans)
+        mix, record = run.channels.mix, run.channels.record
+        key, fit = ("ica", *mix.info["bads"]), partial(_fit_ica, run, state.recipe)
+        record.ica_components, weights = remembered(state.recipe.memo, key, fit)
+        mix.weights = weights.copy()
+
+
+def _fit_ica(run: Run, recipe: TrialRecipe) -> tuple[int, Array]:
+    """Give the number of blink components, and the weights that remove them."""
+    mix = run.channels.mix
+    spans = spans_between(run.cuts, mix.inst.n_times)
+    return remove_blinks(mix, blink_channels(mix.info, recipe.eog), spans), mix.weights
 
 
 def _repair_channels(state: _State) -> None:
@@ -293,9 +317,36 @@ def _reject_by_amplitude(state: _State) -> None:
     ptp = check_unit(epochs, state.judges, refuse=is_auto(reject))
     if isinstance(reject, float) and np.isfinite(ptp):
         reject = {"eeg": reject}
-    if isinstance(reject, dict):
+    if isinstance(reject, dict) and _decided(state, Action.KEEP).any():
+        judged = epochs.copy()
+        drop_over_limit(judged, reject, state.judges.names)
+        for index in np.setdiff1d(epochs.selection, judged.selection):
+            _reject(state, epochs.selection == index, judged.drop_log[index])
+    elif isinstance(reject, dict):
         drop_over_limit(epochs, reject, state.judges.names)
     state.rejected_at = ptp if len(epochs) < before else None
+
+
+def _decided(state: _State, action: Action) -> Array:
+    """Mark the epochs that a reviewer dropped or kept."""
+    marks = np.zeros(len(state.out), bool)
+    for number, run in enumerate(state.runs, 1):
+        if run.movements and (times := run.movements.decided(action)):
+            table = state.out.metadata
+            marks |= ((table["run"] == number) & table["onset"].isin(times)).to_numpy()
+    return marks
+
+
+def _count(state: _State, change: str, marks: Array) -> None:
+    for number in state.out.metadata["run"][marks] if marks.any() else ():
+        state.record.runs[number - 1].corrections[change] += 1
+
+
+def _reject(state: _State, marks: Array, reason: str | tuple[str, ...]) -> None:
+    """Drop the marked epochs, but for those that a reviewer kept."""
+    restored = marks & _decided(state, Action.KEEP)
+    _count(state, "restored", restored)
+    state.out.drop(marks & ~restored, reason, verbose="error")
 
 
 def _regress_eyes(state: _State) -> None:
@@ -313,11 +364,34 @@ def _regress_eyes(state: _State) -> None:
 
 
 def _reject_outliers(state: _State) -> None:
-    """Without a limit, drop the epochs of outlying variance. Then count the rest."""
-    epochs, reject = state.out, state.record.reject
-    if len(epochs) and is_auto(reject):
-        epochs.drop(outlying_epochs(epochs, state.judges), OUTLIER, verbose="error")
-    check_count(epochs, state.rejected_at, rejecting=reject is not None)
+    """Without a limit, drop the epochs of outlying variance."""
+    if len(state.out) and is_auto(state.record.reject):
+        _reject(state, outlying_epochs(state.out, state.judges), OUTLIER)
+
+
+def _drop_by_hand(state: _State) -> None:
+    """Drop what a reviewer dropped: last, so that no other trial's fate changes."""
+    if (marks := _decided(state, Action.DROP)).any():
+        _count(state, "dropped", marks)
+        state.out.drop(marks, BY_HAND, verbose="error")
+
+
+def _list_movements(state: _State) -> None:
+    """Say what became of each movement, and note if many onsets look wrong."""
+    log, doubtful = iter(state.out.drop_log), []
+    for run, cut in zip(state.runs, state.cut, strict=True):
+        assert run.movements is not None
+        reasons = np.array([drop_reason(next(log)) for _ in cut.times], object)
+        own = reasons[np.isin(cut.times, run.onsets)].tolist()  # not other_events
+        table = run.movements.table(cut.mix.inst, state.recipe, own)
+        run.channels.record.movements = table
+        doubtful += (table["doubt"][table["kept"]] != "").tolist()
+    if are_many(np.array(doubtful)):
+        update_provenance(state.out.info, doubtful_onsets=True)
+
+
+def _check_count(state: _State) -> None:
+    check_count(state.out, state.rejected_at, rejecting=state.record.reject is not None)
 
 
 def _deconvolve(state: _State) -> None:
@@ -387,6 +461,9 @@ STAGES: tuple[tuple[Callable[[_State], None], Input, Use], ...] = (
     (_reject_by_amplitude, _TRIALS, Use.AVERAGE),
     (_regress_eyes, _ANY_INPUT, _OFFLINE),
     (_reject_outliers, _TRIALS, Use.AVERAGE),
+    (_drop_by_hand, _RAW, _OFFLINE),
+    (_list_movements, _RAW, Use.AVERAGE),
+    (_check_count, _TRIALS, Use.AVERAGE),
     (_deconvolve, _RAW, Use.AVERAGE),
     (_subtract_baseline, _ANY_INPUT, Use.AVERAGE),
     (_drop_context, _ANY_INPUT, Use.AVERAGE),

@@ -1,20 +1,29 @@
 """What ``prepare_trials`` found, repaired and dropped."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import mne
 
 from mne_mrcp._utils import Eyes
 
-OUTLIER = "OUTLIER"
+if TYPE_CHECKING:
+    import pandas as pd
+
+OUTLIER, BY_HAND = "OUTLIER", "BY_HAND"
 # Of unfiltered epochs, for the test of a premovement potential.
 TOO_SOON = "too soon after another movement"
 NOT_FINITE, SATURATED = "not finite", "flat or saturated"
 _REASONS = {"NO_DATA": "too near an end", "TOO_SHORT": "too near an end"}
 _REASONS[OUTLIER] = "far noisier than the others"
-_REASONS |= {"DROP DUPLICATE": "on the same sample as another"}
+_REASONS |= {"DROP DUPLICATE": "on the same sample as another", BY_HAND: "by hand"}
+_CORRECTIONS = {
+    **{change: f"onset(s) {change}" for change in ("moved", "added", "deleted")},
+    **{change: f"trial(s) {change}" for change in ("dropped", "restored")},
+    **{change: f"channel(s) marked {change}" for change in ("bad", "good")},
+}
 
 
 def count_found(epochs: mne.BaseEpochs) -> int:
@@ -46,6 +55,13 @@ def drop_reasons(epochs: mne.BaseEpochs) -> str:
         worst = ", ".join(name for name, _ in channels.most_common(4))
         parts.append(f"{len(too_large)} over the amplitude limit (most on {worst})")
     return "; ".join(parts)
+
+
+def drop_reason(why: tuple[str, ...]) -> str:
+    """Put one entry of a drop log in words. That of a kept epoch is empty."""
+    if why and not (why[0] in _REASONS or is_mark(why[0])):
+        return f"over the amplitude limit on {', '.join(why)}"
+    return _REASONS.get(why[0], why[0]) if why else ""
 
 
 def is_mark(reason: str) -> bool:
@@ -81,7 +97,7 @@ class RunRecord:
         The channels that can reject a trial: the centre, and then its ring.
     bads : dict of str to str
         Each bad channel, with why: ``"marked"``, ``"flat"``, ``"noisy"``, ``"NaN"``,
-        ``"a muscle"`` or ``"a sensor"``.
+        ``"a muscle"``, ``"a sensor"`` or ``"by hand"``.
     interpolated : list of str
         The bad channels that were replaced. The others stay in ``info["bads"]``.
     ica_components : int | None
@@ -90,6 +106,12 @@ class RunRecord:
         The reference that was asked for, or ``"average"`` if the data shows that.
     restored : str
         The recording's reference, if it was added as a channel.
+    movements : pandas.DataFrame | None
+        A row for each movement of a Raw, as in :ref:`movements.tsv <movements-table>`.
+    corrections : collections.Counter
+        What was changed by hand: the onsets ``"moved"``, ``"added"`` and
+        ``"deleted"``, the trials ``"dropped"`` and ``"restored"``, and the channels
+        marked ``"bad"`` and ``"good"``.
     """
 
     source: str = ""
@@ -105,6 +127,8 @@ class RunRecord:
     ica_components: int | None = None
     reference: str = ""
     restored: str = ""
+    movements: "pd.DataFrame | None" = field(default=None, repr=False, compare=False)
+    corrections: Counter[str] = field(default_factory=Counter)
 
     @property
     def onsets(self) -> str:
@@ -121,6 +145,8 @@ class RunRecord:
             yield f"{self.n_found} movements, from {self.onsets}.{passed}"
         if self.second_file:
             yield self.second_file
+        if by_hand := describe_corrections(self.corrections):
+            yield f"Corrected by hand: {by_hand}."
         bads = [f"{name} ({why})" for name, why in self.bads.items()]
         for title, names in (
             ("Not taken for EEG", self.not_eeg),
@@ -133,6 +159,15 @@ class RunRecord:
                 yield f"{title}: {', '.join(names)}."
         if self.ica_components is not None:
             yield f"ICA removed {self.ica_components} blink component(s)."
+
+
+def describe_corrections(counts: Mapping[str, int]) -> str:
+    """Put the counts of a run's corrections in words."""
+    return ", ".join(
+        f"{count} {words.replace('(s)', 's' * (count > 1))}"
+        for change, words in _CORRECTIONS.items()
+        if (count := counts.get(change))
+    )
 
 
 def describe_source(kind: str, names: tuple[str, ...] | list[str]) -> str:

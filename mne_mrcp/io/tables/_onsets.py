@@ -45,6 +45,7 @@ _CODE_NAMES = (
     "trigger",
     "label",
 )
+_KEPT = {"yes": 1, "true": 1, "1": 1, "no": 0, "false": 0, "0": 0, "": np.nan}
 _MAX_DISTINCT_CODES = 5  # up to which each row may well be a kind of its own
 
 
@@ -62,7 +63,8 @@ def read_onsets(
     fname : path-like
         A table with a column ``onset``, ``time`` or ``sample``, or a bare list of
         numbers. Onsets count from 0 at the first sample of ``raw``. EEGLAB's column
-        ``latency`` counts samples from 1.
+        ``latency`` counts samples from 1. Rows whose ``kept`` is ``no``, as in our
+        ``movements.tsv``, are left out.
     raw : mne.io.Raw
         The recording that the onsets belong to.
     trial_type : str | list of str | None
@@ -78,6 +80,8 @@ def read_onsets(
     """
     check_type("raw", raw, mne.io.BaseRaw, "a Raw")
     table = read_table(fname, _ONSET_NAMES, allow_bare=True)
+    if _lists_movements(table):
+        table = table.take(np.flatnonzero(_kept(table) != 0).tolist())
     if "column 2" in table.headings:
         raise ValueError(
             f"{table.path} has no header, and several columns or decimal commas. Add "
@@ -124,6 +128,43 @@ def read_onsets(
             f"{option('time_unit')}."
         )
     return times_to_events(raw, times)
+
+
+def read_movements(
+    fname: PathLike, raw: mne.io.BaseRaw
+) -> tuple[Array, Array, Array] | None:
+    """Give the onsets, durations and ``kept`` of a movements.tsv; None for another.
+
+    ``kept`` is 1, 0, or NaN for an empty cell.
+    """
+    table = read_table(fname, _ONSET_NAMES, allow_bare=True)
+    if not _lists_movements(table):
+        return None
+    times, length = table.numbers(table.column("onset")), raw.times[-1]
+    if times.size == 0:
+        raise ValueError(f"{table.path} has no onsets. Add a row for each movement.")
+    for row in np.flatnonzero((times < 0) | (times > length + 1 / raw.info["sfreq"])):
+        raise ValueError(
+            f"{table.place(row)}: the onset {times[row]:g} s is outside the recording, "
+            f"which lasts {length:g} s. Check that the two belong together."
+        )
+    durations = table.numbers(table.column("duration"), allow_missing=True)
+    order = np.argsort(times, kind="stable")
+    return times[order], durations[order], _kept(table)[order]
+
+
+def _lists_movements(table: Table) -> bool:
+    return {"onset", "duration", "kept"} <= set(table.headings)
+
+
+def _kept(table: Table) -> Array:
+    cells = [cell.lower() for cell in table.text(table.column("kept"))]
+    for row, cell in enumerate(cells):
+        if cell not in _KEPT:
+            raise ValueError(
+                f"{table.place(row)}: kept must be yes, no or empty, not {cell!r}."
+            )
+    return np.array([_KEPT[cell] for cell in cells], float)
 
 
 def _rows_of_type(table: Table, trial_type: str | Sequence[str] | None) -> Array:

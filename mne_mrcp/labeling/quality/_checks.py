@@ -98,6 +98,7 @@ def _input_flags(
         > 0,
         "needs_low_pass": _fast_share(signal, wave.sfreq) > _FAST_SHARE,
         "center_interpolated": wave.interpolated,
+        "doubtful_onsets": wave.doubtful_onsets,
         "eyes_locked": wave.eyes is Eyes.LOCKED,
     }
     return [flag for flag, true in holds.items() if true]

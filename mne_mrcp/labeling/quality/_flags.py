@@ -9,6 +9,9 @@ FLAGS = {
     "repeated_trials": "Some trials are copies of others, or under 0.5 s from them, so "
     "noise can pass as an MRCP and the intervals are too narrow: keep one marker for "
     "each movement, and give each recording once.",
+    "doubtful_onsets": "Many onsets look wrong: their bursts are unlike the rest, or "
+    "break the pace, as spasms do. False onsets shrink the MRCP: delete or confirm "
+    "them with mne-mrcp review, or in a copy of movements.tsv.",
     "outlier_trials": Message(
         "A few trials are far larger than the rest, and move the average: drop them "
         f"with {option('reject')}, or find them with epochs.plot_image()."
@@ -82,6 +85,7 @@ _SHAPE = _ONSETS | {"no_peak", "pn_at_bound", "no_premovement", "inverted_polari
 #: The flags that each cause can explain, the most basic cause first.
 _EXPLAINS = {
     "repeated_trials": _SHAPE | {"drift"},
+    "doubtful_onsets": _SHAPE | {"no_mrcp", "drift"},
     "outlier_trials": _SHAPE | {"no_mrcp", "drift", "no_baseline", "needs_low_pass"},
     "eyes_locked": _SHAPE,
     "high_pass": _SHAPE | {"no_mrcp"},

@@ -40,7 +40,9 @@ def trial_flags(wave: Waveform, windows: Windows) -> list[str]:
         gaps = intervals if wave.onsets is None else intervals_between(wave.onsets)
         repeated |= gaps < SAME_MOVEMENT
         crowded = is_crowded(intervals, windows.tmin)
-        holds["overlap"] = crowded and not wave.overlap_corrected
+        # False onsets crowd the true ones, but call for another cure.
+        is_explained = wave.overlap_corrected or wave.doubtful_onsets
+        holds["overlap"] = crowded and not is_explained
     holds["repeated_trials"] = bool(repeated.mean() >= _REPEATED_SHARE)
     return [flag for flag, true in holds.items() if true]
 

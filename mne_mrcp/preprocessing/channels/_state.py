@@ -1,5 +1,6 @@
 """Choose, mark, interpolate and re-reference the channels of one recording."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -28,6 +29,7 @@ from mne_mrcp._utils import (
     warn,
     without_strangers,
 )
+from mne_mrcp.preprocessing._corrections import Action, marked_channels
 from mne_mrcp.preprocessing._options import TrialRecipe, Use
 from mne_mrcp.preprocessing._record import RunRecord
 from mne_mrcp.preprocessing.channels._bad_channels import (
@@ -105,7 +107,20 @@ class ChannelState:
             "restore_reference", [reference] if reference else []
         )
         marked = [*self.info["bads"], *self._present("bads", recipe.bads)]
-        self.mark({name: "marked" for name in self.eeg if name in marked})
+        good = self.by_hand(Action.GOOD)
+        self.spared += good
+        self.info["bads"] = [name for name in self.info["bads"] if name not in good]
+        self.mark({n: "marked" for n in self.eeg if n in marked and n not in good})
+
+    def by_hand(self, mark: Action) -> list[str]:
+        """Give the EEG channels that a reviewer marked bad or good, and count them."""
+        stored = marked_channels(self.recipe.corrections, mark)
+        known = dict(zip(self.mix.inst.ch_names, self.info["ch_names"], strict=False))
+        names = [known[name] for name in stored if known.get(name) in self.eeg]
+        if absent := [name for name in stored if known.get(name) not in self.eeg]:
+            warn(f"A correction names {listing(absent)}, which is no EEG channel here.")
+        self.record.corrections += Counter({str(mark): len(names)})
+        return names
 
     @property
     def info(self) -> Any:

@@ -43,6 +43,12 @@ class Run:
         return np.empty(0) if self.movements is None else self.movements.times
 
     @property
+    def uncorrected_onsets(self) -> Array:
+        """The same before a review, so that an edit changes no channel's status."""
+        found = None if self.movements is None else self.movements.uncorrected
+        return self.onsets if found is None else found
+
+    @property
     def cuts(self) -> Gaps:
         """The spans that no filter or epoch may cross."""
         mix, judges = self.channels.mix, self.channels.good(self.channels.judges)
@@ -84,7 +90,7 @@ def as_epochs(
         if recipe.overlap and recipe.other_events:
             others = recipe.other_events
             movements, code = movements.among(mix.inst, others, code, other_code)
-        cut.append(RunToCut(mix, own, run.cuts, movements.times, code))
+        cut.append(RunToCut(mix, own, run.cuts, movements.times, code, recipe.memo))
         columns = {
             "onset": movements.times,
             "run": len(cut),

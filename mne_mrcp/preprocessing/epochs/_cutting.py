@@ -1,6 +1,6 @@
 """Filter runs and cut them into epochs, a few channels at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -23,10 +23,11 @@ from mne_mrcp._utils import (
     zero_phase,
 )
 from mne_mrcp.io._internal import channel_band, with_band
+from mne_mrcp.preprocessing._memo import Memo, remembered
 from mne_mrcp.preprocessing._options import EpochOptions
 from mne_mrcp.preprocessing._record import is_mark
 from mne_mrcp.preprocessing.channels._gaps import Gaps
-from mne_mrcp.preprocessing.channels._mixing import LinearMixing
+from mne_mrcp.preprocessing.channels._mixing import LinearMixing, Spans
 from mne_mrcp.preprocessing.epochs._ocular import ocular_channels
 from mne_mrcp.preprocessing.epochs._overlap import (
     RunEvents,
@@ -88,6 +89,7 @@ class RunToCut:
     cuts: Gaps
     times: Array  # s
     codes: Array
+    memo: Memo | None = None
 
 
 def cut_epochs(
@@ -173,16 +175,35 @@ def _fill(
         spans = [
             (start, stop) for start, stop in spans if stop - start >= lags.size - 1
         ]
-        for row, signal in enumerate(
-            run.mix.signals(run.names if samples.size else [])
-        ):
+        if samples.size:
+            for row, signal in enumerate(_filtered(run, spans, options, keep_nan)):
+                data[which == index, row] = signal[samples]
+
+
+def _filtered(
+    run: RunToCut, spans: Spans, options: Epoching, keep_nan: bool
+) -> Iterator[Array]:
+    """Yield each whole channel. With a memo, only those that changed are filtered."""
+    sfreq, band = run.mix.info["sfreq"], (options.l_freq, options.h_freq)
+
+    def signals(names: Sequence[str]) -> Iterator[Array]:
+        for signal in run.mix.signals(names):
             if not keep_nan:
                 np.nan_to_num(signal, copy=False, posinf=0, neginf=0)
             for start, stop in spans:
-                signal[start:stop] = zero_phase(
-                    signal[start:stop], sfreq, options.l_freq, options.h_freq
-                )
-            data[which == index, row] = signal[samples]
+                signal[start:stop] = zero_phase(signal[start:stop], sfreq, *band)
+            yield signal
+
+    if run.memo is None:
+        return signals(run.names)
+    known: dict[object, Array] = remembered(run.memo, "filtered", dict)
+    weights = run.mix.weights[run.mix.rows(run.names)]
+    keys = [(row.tobytes(), *spans, band, keep_nan) for row in weights]
+    for key in known.keys() - set(keys):
+        del known[key]
+    new = {k: name for k, name in zip(keys, run.names, strict=True) if k not in known}
+    known.update(zip(new, signals(list(new.values())), strict=True))
+    return (known[key] for key in keys)
 
 
 def _blank_epochs(
