@@ -1,19 +1,27 @@
 """``mne-mrcp label``: from one file to its features."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 
 from mne_mrcp._report import save_report
-from mne_mrcp._utils import listing
+from mne_mrcp._utils import listing, spell
 from mne_mrcp.commands._flags import (
     RECORDING,
     add_flags,
     add_out_folder,
     check_out_folder,
     given,
+)
+from mne_mrcp.commands._folder import (
+    COMMAND,
+    MOVEMENTS,
+    Command,
+    corrected,
+    write_for_review,
 )
 from mne_mrcp.commands._label_report import label_report
 from mne_mrcp.io._internal import all_or_none, read_any, write_table
@@ -32,9 +40,13 @@ from mne_mrcp.preprocessing._internal import (
     say_where,
     with_preset,
 )
+from mne_mrcp.viz._internal import Average, Opened, Run
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SPELLING = {"picks": "--channel", "kind": "--sensor-kind", "sfreq": "--second-sfreq"}
-OUTPUTS = ("features.tsv", "fit.json", "report.html")
+OUTPUTS = ("features.tsv", "fit.json", "report.html", MOVEMENTS, COMMAND)
 _PIPELINE = (*RECORDING, CleaningOptions, EpochOptions, SignalOptions)
 _NOT_FIT_FLAGS = ("solver", "h_freq", "tmin", "confidence", "alpha", "random_state")
 
@@ -94,6 +106,50 @@ def label(
     inst: Any, options: dict[str, Any], args: argparse.Namespace, title: str
 ) -> MRCPFit:
     """Prepare the trials by ``options``, label them, and print and write the result."""
+    recipe, fit_options = _plan(inst, options, args)
+    record, movements, command = TrialRecord(), None, None
+    if isinstance(inst, mne.io.BaseRaw):
+        recipe, command = corrected(recipe, inst, args)
+        movements = find_movements([inst], recipe)
+    trials = run_pipeline(inst, recipe, record, movements)
+    signal, (center, *ring) = labelled_channel(trials, record, recipe)
+    fit = fit_mrcp(signal, center, **fit_options)
+
+    notes = str(record).splitlines()
+    if ring:
+        notes.append(f"Laplacian: {center} minus the mean of {', '.join(ring)}.")
+    print(*notes, fit, sep="\n")
+    if args.out is not None:
+        average = trials if isinstance(trials, mne.Evoked) else trials.average()
+        table, trace = record.runs[0].movements, movements and movements[0].trace(inst)
+        report = label_report(
+            fit, title, notes, movements, signal, average, table, trace or None
+        )
+        _write(fit, report, table, command, args)
+    return fit
+
+
+def reopen(raw: mne.io.BaseRaw, args: argparse.Namespace) -> Opened:
+    """Give a review the recording, and what labels it as this command does."""
+    recipe, fit_options = _plan(raw, given(args, *_PIPELINE), args)
+    fit_options["n_boot"] = 0  # which would take too long, and changes no landmark
+
+    def average(runs: Sequence[Run]) -> Average:
+        (run,) = runs
+        run.record = TrialRecord()
+        trials = run_pipeline(run.raw, run.recipe, run.record)
+        signal, (center, *_) = labelled_channel(trials, run.record, run.recipe)
+        fit = fit_mrcp(signal, center, **fit_options)
+        notes = [f"{f}: {spell(text, args.spelling)}" for f, text in fit.advice.items()]
+        return Average(signal.times, signal.get_data()[:, 0], fit, notes)
+
+    return [Run(args.file, raw, recipe)], average
+
+
+def _plan(
+    inst: Any, options: dict[str, Any], args: argparse.Namespace
+) -> tuple[TrialRecipe, dict[str, Any]]:
+    """Give the recipe of the trials, and the options of the fit."""
     is_raw, has_preset = isinstance(inst, mne.io.BaseRaw), bool(options.get("preset"))
     fit_options = {
         name: value
@@ -111,21 +167,7 @@ def label(
     recipe = _recipe(inst, options, fit_options["method"])
     if is_raw and not recipe.has_source:
         raise say_where(inst)
-
-    record = TrialRecord()
-    movements = find_movements([inst], recipe) if is_raw else None
-    trials = run_pipeline(inst, recipe, record, movements)
-    signal, (center, *ring) = labelled_channel(trials, record, recipe)
-    fit = fit_mrcp(signal, center, **fit_options)
-
-    notes = str(record).splitlines()
-    if ring:
-        notes.append(f"Laplacian: {center} minus the mean of {', '.join(ring)}.")
-    print(*notes, fit, sep="\n")
-    if args.out is not None:
-        average = trials if isinstance(trials, mne.Evoked) else trials.average()
-        _write(fit, label_report(fit, title, notes, movements, signal, average), args)
-    return fit
+    return recipe, fit_options
 
 
 def _recipe(inst: Any, options: dict[str, Any], method: str) -> TrialRecipe:
@@ -152,10 +194,21 @@ def _default_ring(inst: Any, recipe: TrialRecipe) -> str | None:
     return "auto" if default_center(inst, recipe)[1] else None
 
 
-def _write(fit: MRCPFit, report: mne.Report, args: argparse.Namespace) -> None:
-    table, json, page = (args.out / name for name in OUTPUTS)
+def _write(
+    fit: MRCPFit,
+    report: mne.Report,
+    movements: "pd.DataFrame | None",
+    command: Command | None,
+    args: argparse.Namespace,
+) -> None:
+    table, json, page = (args.out / name for name in OUTPUTS[:3])
     with all_or_none():
         write_table(table, fit.to_data_frame(), overwrite=args.overwrite)
         fit.save(json, overwrite=args.overwrite)
         save_report(report, page, overwrite=args.overwrite)
-    print(f"Wrote {', '.join(OUTPUTS)} in {args.out}")
+        write_for_review(args, movements, command)
+    for name, content in ((MOVEMENTS, movements), (COMMAND, command)):
+        if content is None and args.overwrite:  # it would be another recording's
+            (args.out / name).unlink(missing_ok=True)
+    written = [name for name in OUTPUTS if (args.out / name).exists()]
+    print(f"Wrote {', '.join(written)} in {args.out}")

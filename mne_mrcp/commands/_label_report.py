@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 
@@ -20,13 +20,18 @@ from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import typeset
 from mne_mrcp.measures import measure_mrcp
 from mne_mrcp.measures._internal import rectified_emg
-from mne_mrcp.preprocessing._internal import Movements
+from mne_mrcp.preprocessing._internal import Movements, Trace
 from mne_mrcp.viz import plot_emg_onsets, plot_sensor_onsets, plot_waveforms
 from mne_mrcp.viz._internal import (
     plot_maps,
     plot_rectified,
     scalp_layout,
+    sweep_lags,
+    trials_figure,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SETTING_UNITS = {
     "tmin": "s",
@@ -44,6 +49,8 @@ def label_report(
     found: Sequence[Movements] | None,
     signal: Any,
     cap: Any,
+    table: "pd.DataFrame | None",
+    trace: Trace | None,
 ) -> Any:
     """Make the report. ``signal`` has the labelled channel, and ``cap`` every one."""
     report = new_report(title)
@@ -52,6 +59,12 @@ def label_report(
         halves = {"Odd": signal[::2], "Even": signal[1::2]}
         figure = plot_waveforms(halves, list(fit.ch_names), show=False)
         add_figure(report, figure, "Odd and even trials")
+        sweeps, times = None, signal.times
+        if table is not None and trace is not None:
+            sweeps = trace.sweeps(table["onset"].to_numpy(), sweep_lags(times))
+        trials = signal.get_data()[:, 0]
+        figure = trials_figure(times, trials, fit.unit, table, sweeps, height=3.5)
+        add_figure(report, figure, "Single trials")
     with warnings.catch_warnings():
         # The fit's flags have said the same of the filter, the baseline and the length.
         warnings.simplefilter("ignore", RuntimeWarning)

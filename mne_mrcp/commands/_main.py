@@ -28,7 +28,7 @@ VERBS = {
     "pulse": "send one test pulse to a stimulator's serial port",
     "report": "replay and score a live session, on one page",
     "study": "label every recording of a study, with statistics and a report",
-    "review": "check and correct labels in a window",
+    "review": "check and correct onsets, trials, channels and labels in a window",
     "benchmark": "compare our decoders and their peers on a MOABB data set",
 }
 # The modules of these are in a folder.

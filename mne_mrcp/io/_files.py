@@ -26,6 +26,14 @@ def as_path(fname: PathLike) -> Path:
     return Path(fname).expanduser()
 
 
+def relative_name(path: Path, base: Path) -> str:
+    """Name a path from a folder, so that the two can be moved together."""
+    try:
+        return Path(os.path.relpath(path, base)).as_posix()
+    except ValueError:  # they are on different drives
+        return path.as_posix()
+
+
 def input_path(fname: PathLike) -> Path:
     """Give the path of an input, which must exist. It goes on record as one."""
     path = as_path(fname)

@@ -5,6 +5,7 @@ from ._files import PathLike as PathLike
 from ._files import as_path as as_path
 from ._files import check_readable as check_readable
 from ._files import decode_text as decode_text
+from ._files import relative_name as relative_name
 from ._files import source_files as source_files
 from ._filters import channel_band as channel_band
 from ._inputs import note_input as note_input

@@ -1,22 +1,16 @@
-"""The result of a study: its tables and figures, reading it back, and its review."""
+"""The result of a study: its tables and figures, and reading it back."""
 
-import hashlib
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mne_mrcp._utils import check_option, listing
-from mne_mrcp.io._internal import PathLike, all_or_none, as_path
-from mne_mrcp.labeling._internal import waveform_id
+from mne_mrcp.io._internal import PathLike, as_path
 from mne_mrcp.study.analyses._analysis import Analysis
-from mne_mrcp.study.analyses._reviewers import MAIN, reviewer_path
 from mne_mrcp.study.analyses._within import feature_comparisons
 from mne_mrcp.study.design._laterality import LABELLED
-from mne_mrcp.study.output._derivative import locked, write_tables
 from mne_mrcp.study.output._figures import (
     averages_figure,
     bland_altman_figure,
@@ -27,10 +21,8 @@ from mne_mrcp.study.output._figures import (
     topography_figure,
 )
 from mne_mrcp.study.output._index import INDEX, read_index, read_recordings
-from mne_mrcp.study.output._report import write_report
 from mne_mrcp.study.output._text import Summary, methods_paragraph
 from mne_mrcp.study.settings._file import as_sections
-from mne_mrcp.viz._internal import Page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -379,38 +371,3 @@ def read_study(path: PathLike) -> Study:
         raise ValueError(
             f"{folder / INDEX} is damaged ({error!r}). Run the study again."
         ) from None
-
-
-def review_pages(
-    study: Study, *, only_flagged: bool, blind: bool, reviewer: str | None
-) -> list[Page]:
-    """Give the fits. Those that await a decision come first, so a review can resume."""
-    reviewer_path(study.path / "fit.json", reviewer)  # checks the name
-    name = MAIN if reviewer is None else reviewer.lower()
-    decided, ranked = study._analysis.reviews.get(name, {}), []
-    for item in study._analysis.recordings:
-        if name != MAIN:  # nothing of the main review may show
-            flags = tuple(flag for flag in item.flags if flag != "stale_review")
-            item = replace(item, flags=flags, error="", used="automatic")
-        if item.fit is None or (only_flagged and not item.flags):
-            continue
-        path = reviewer_path(study.path / item.key.fit_path, reviewer)
-        page = Page(str(item.key), item.fit, path, item.advice, blind)
-        # The waveform's hash shuffles: an order that tells nothing, and stays put.
-        lot = hashlib.sha256(f"{name} {waveform_id(item.fit)}".encode()).digest()
-        ranked.append(
-            (item.key in decided, lot if blind else bytes(item.review_order), page)
-        )
-    return [page for *_, page in sorted(ranked, key=lambda entry: entry[:2])]
-
-
-def update_results(folder: Path) -> Study:
-    """Write the tables and the report again, as after a review."""
-    with locked(folder):
-        study = read_study(folder)
-        analysis = study._analysis
-        analysis.progress = True
-        with all_or_none():
-            write_tables(analysis)
-            write_report(analysis, {})
-    return study

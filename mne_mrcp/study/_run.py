@@ -13,6 +13,7 @@ from mne_mrcp.io._internal import (
     as_path,
     recorded_inputs,
     refuse_inputs,
+    relative_name,
 )
 from mne_mrcp.study._result import Study
 from mne_mrcp.study.analyses._analysis import Analysis, inputs_of
@@ -27,9 +28,11 @@ from mne_mrcp.study.output._derivative import (
     NAMES,
     is_raw_bids,
     locked,
+    possible_files,
+    recording_files,
     remove_leftovers,
-    write_fit,
     write_provenance,
+    write_recording,
     write_tables,
 )
 from mne_mrcp.study.output._index import (
@@ -70,7 +73,7 @@ def run_study(
 
     A file that cannot be used becomes a row with the reason, and the rest go on. A
     warning counts the failed and the flagged fits. Run again into the same folder,
-    the study redoes only what its files or settings changed, and keeps manual labels.
+    the study redoes only what its files or settings changed, and keeps a review.
     If a file that it used before is gone or now fails, it stops and changes nothing.
 
     Parameters
@@ -150,16 +153,19 @@ def execute(
     profiles, remarks = describe_recordings(design, settings)
     make_plan(profiles, settings)  # to fail now, and not after the files are read
     index: dict[str, Any] = {
-        "source": _cache.relative_name(origin.resolve(), folder.resolve()),
+        "source": relative_name(origin.resolve(), folder.resolve()),
         "settings": as_sections(settings),
         "versions": _cache.versions(),
         "notes": notes + naming_warnings(design, settings) + remarks,
         "inputs": _cache.checksums(listed.paths, base),
     }
     outputs = [folder / name for name in NAMES]
+    outputs += [path for key in design for path in possible_files(folder, key)]
     named = [file for runs in design.values() for run in runs for file in run.files]
     refuse_inputs(outputs, [*listed.paths, *named])
-    _check_folder(folder, index, overwrite)  # before the lock is made in it
+    old = _check_folder(folder, index, overwrite)  # before the lock is made in it
+    # The files of recordings that are no longer listed will be removed.
+    outputs += [path for key in _written(old) for path in possible_files(folder, key)]
     with locked(folder):
         old, cache = _check_folder(folder, index, overwrite), folder / CACHE
         job, cached = (
@@ -203,9 +209,8 @@ def _conclude(
         recordings, trials, cache, settings, old.get("split_half", {}), progress
     )
     study = Study(Analysis(folder, index, recordings, progress=progress))
-    earlier = old.get("written") or [e["key"] for e in old.get("recordings") or []]
-    written = sorted({*(Key(*key) for key in earlier), *results})
-    current = [item.key.fit_path for item in recordings if item.fit]
+    written = sorted({*_written(old), *results})
+    current = [path for pair in results.items() for path in recording_files(*pair)]
     keys = {key for result in results.values() for key in result.keys}
 
     # A stamp in the cache tells that these very inputs gave these very files.
@@ -219,10 +224,17 @@ def _conclude(
             stamp = {"summary": study.summary, "warnings": study.warnings}
             stamp["files"] = output_checksum(folder, current)
             _cache.store(cache, stamp_key, (stamp, {}))
-    stale = {key.fit_path for key in written} - set(current)
+    stale = {path for key in written for path in possible_files(folder, key)}
+    stale -= {folder / path for path in current}
     remove_leftovers(folder, stale, {*keys, stamp_key}, started)
     study._analysis.progress = False
     return study
+
+
+def _written(index: dict[str, Any]) -> list[Key]:
+    """Give the recordings that may have files in the folder of an index."""
+    keys = index.get("written") or [e["key"] for e in index.get("recordings") or []]
+    return [Key(*key) for key in keys]
 
 
 def _assess_all(
@@ -247,13 +259,13 @@ def _write(
     overwrite: bool,
 ) -> None:
     """Replace the output. ``written`` are all recordings that may have files in it."""
-    folder, pngs = analysis.path, {key: result.png for key, result in results.items()}
+    folder = analysis.path
+    pngs = {key: (result.png, result.trials_png) for key, result in results.items()}
     with all_or_none():
         # Should the process be killed among the renames, the folder says so.
         write_index(folder, index | {"recordings": None, "written": written})
         for item in analysis.recordings:
-            if item.fit:
-                write_fit(folder / item.key.fit_path, item.fit, pngs[item.key])
+            write_recording(folder, item, results[item.key])
         write_provenance(folder, analysis.settings, analysis.versions)
         write_averages(folder, join_averages(analysis.recordings))
         write_tables(analysis, overwrite=overwrite)
@@ -286,7 +298,10 @@ def _check_folder(
         if overwrite:
             return {}
         raise
-    if not overwrite and old["source"] != index["source"]:
+    # The folder or the data was moved, if the same list of files is now elsewhere.
+    lists = [sorted(own.get("inputs", {}).values()) for own in (old, index)]
+    is_moved = lists[0] == lists[1] != [] and not (folder / old["source"]).exists()
+    if not (overwrite or is_moved) and old["source"] != index["source"]:
         raise FileExistsError(
             Message(f"{folder} holds the study of {old['source']}. {cure}")
         )

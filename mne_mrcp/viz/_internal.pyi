@@ -32,5 +32,15 @@ from ._topomaps import plot_maps as plot_maps
 from ._topomaps import plot_patterns as plot_patterns
 from ._topomaps import scalp_layout as scalp_layout
 from ._topomaps import shared_layout as shared_layout
+from ._trials import sweep_lags as sweep_lags
+from ._trials import trials_figure as trials_figure
+from ._trials import trials_png as trials_png
 from ._waveforms import plot_grand_averages as plot_grand_averages
 from ._waveforms import plot_rectified as plot_rectified
+from .review._state import Average as Average
+from .review._state import Opened as Opened
+from .review._state import Page as Page
+from .review._state import Run as Run
+from .review._state import Source as Source
+from .review._window import open_window as open_window
+from .review._window import review_fit as review_fit

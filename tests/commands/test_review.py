@@ -15,9 +15,9 @@ def folder(samples, tmp_path):
 @pytest.fixture
 def reviewer(monkeypatch):
     """Stand in for the person at the window, who rejects the first fit."""
-    monkeypatch.setattr("mne_mrcp.viz._review.check_backend", lambda what: None)
+    monkeypatch.setattr("mne_mrcp.viz.review._window.check_backend", lambda what: None)
     monkeypatch.setattr(
-        "mne_mrcp.viz._review.finish",
+        "mne_mrcp.viz.review._window.finish",
         lambda fig, show: KeyEvent("key_press_event", fig.canvas, "r")._process(),
     )
 

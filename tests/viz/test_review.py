@@ -7,7 +7,7 @@ from matplotlib.backend_bases import KeyEvent, MouseEvent
 
 from mne_mrcp.labeling import read_manual_labels
 from mne_mrcp.simulation import SimulatedMRCP
-from mne_mrcp.viz._review import Page, open_window
+from mne_mrcp.viz.review._window import Page, open_window
 
 TIMES, INFO = np.arange(-300, 301) / 100, mne.create_info(["Cz"], 100.0, "eeg")
 
@@ -40,9 +40,10 @@ def drag(fig, start, stop, button=1):
 
 
 def click(fig, caption):
-    (box,) = [ax for ax in fig.axes[1:] if caption in ax.texts[0].get_text()]
+    fig.canvas.draw()
+    (button,) = [text for text in fig.artists if caption in text.get_text()]
     for kind in ("button_press", "button_release"):
-        mouse(fig, kind, *box.transAxes.transform((0.5, 0.5)))
+        mouse(fig, kind, *button.get_window_extent().get_points().mean(axis=0))
 
 
 def press(fig, key):

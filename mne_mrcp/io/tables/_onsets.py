@@ -143,7 +143,8 @@ def read_movements(
     times, length = table.numbers(table.column("onset")), raw.times[-1]
     if times.size == 0:
         raise ValueError(f"{table.path} has no onsets. Add a row for each movement.")
-    for row in np.flatnonzero((times < 0) | (times > length + 1 / raw.info["sfreq"])):
+    if (is_outside := (times < 0) | (times > length + 1 / raw.info["sfreq"])).any():
+        row = int(is_outside.argmax())
         raise ValueError(
             f"{table.place(row)}: the onset {times[row]:g} s is outside the recording, "
             f"which lasts {length:g} s. Check that the two belong together."

@@ -24,7 +24,8 @@ _MAX_REST = 0.35  # of a burst's peak: the activity that may come just before it
 # An extra onset splits an interval that is at most this many times the upper quartile.
 _WHOLE_INTERVAL = 1.35
 # Without the extra onsets, nearly every interval must reach this share of the median.
-_RHYTHM, _RHYTHM_QUANTILE = 0.65, 0.05
+_RHYTHM, _RHYTHM_QUANTILE = 0.68, 0.05
+_CLOSE = 0.42  # of that median: how near to another an extra onset must lie
 _MIN_ONSETS = 8  # fewer do not show what is usual
 _FLAG_SHARE, _FLAG_COUNT = 0.1, 3  # of the trials; a tenth shrinks the average as much
 
@@ -124,7 +125,7 @@ def _extra_onsets(onsets: Array, oddness: Array) -> Array:
         costs = np.where(joined > whole, np.inf, joined / whole - oddness[rows[1:-1]])
         rows = np.delete(rows, 1 + costs.argmin())
     before, after = np.diff(onsets), np.diff(onsets[rows])
-    least = _RHYTHM * np.median(after)
-    is_steady = np.quantile(after, _RHYTHM_QUANTILE) >= least
-    is_close = np.minimum(np.r_[np.inf, before], np.r_[before, np.inf]) < least
+    usual = np.median(after)
+    is_steady = np.quantile(after, _RHYTHM_QUANTILE) >= _RHYTHM * usual
+    is_close = np.minimum(np.r_[np.inf, before], np.r_[before, np.inf]) < _CLOSE * usual
     return np.asarray(is_steady & is_close & ~np.isin(np.arange(onsets.size), rows))

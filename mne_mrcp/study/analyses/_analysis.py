@@ -10,6 +10,7 @@ import pandas as pd
 
 from mne_mrcp._utils import Array, listing
 from mne_mrcp.labeling._internal import labels_path
+from mne_mrcp.preprocessing._internal import corrections_id, read_corrections
 from mne_mrcp.study.analyses._between import (
     GroupTables,
     correlation_table,
@@ -72,6 +73,14 @@ class Analysis:
         self.split_half, self._notes = index["split_half"], index["notes"]
         self.inputs = inputs_of(index)
         self._orphans = _orphans(recordings, path)
+        self._stale = [e["stale_corrections"] for e in index["recordings"]]
+        #: The recordings that were corrected after they were last processed.
+        self.pending = [
+            item.key
+            for item in recordings
+            if corrections_id(read_corrections(path / item.key.corrections_path))
+            != item.corrections
+        ]
         self._tables: dict[str, pd.DataFrame] = {}
 
     @cached_property
@@ -84,6 +93,8 @@ class Analysis:
             *imbalances(self.recordings, self.plan),
             *self._orphans,
             *_stale_labels(self.recordings),
+            *filter(None, self._stale),
+            *_pending(self.pending),
         )
 
     def __getitem__(self, name: str) -> pd.DataFrame:
@@ -192,10 +203,19 @@ def _stale_labels(recordings: Sequence[Recording]) -> list[str]:
     return [f"{text} They are kept, but not used. Review them again."] if keys else []
 
 
+def _pending(keys: Sequence[Key]) -> list[str]:
+    text = f"The latest corrections of {listing(keys, 4)} are not in these results."
+    return [f"{text} Run the study again."] if keys else []
+
+
 def _orphans(recordings: Sequence[Recording], folder: Path) -> list[str]:
-    """Warn of manual labels that belong to no recording."""
+    """Warn of manual labels and corrections that belong to no recording."""
     known = {labels_path(folder / item.key.fit_path) for item in recordings}
-    found = folder.glob("sub-*/**/*_manual.tsv")
-    names = sorted(path.name for path in found if path not in known)
-    text = f"The manual labels {listing(names, 4)} belong to no recording here."
-    return [f"{text} They are kept, but not used."] if names else []
+    known |= {folder / item.key.corrections_path for item in recordings}
+    warnings = []
+    for ending, kind in (("manual", "manual labels"), ("corrections", "corrections")):
+        found = folder.glob(f"sub-*/**/*_{ending}.tsv")
+        if names := sorted(path.name for path in found if path not in known):
+            text = f"The {kind} {listing(names, 4)} belong to no recording here."
+            warnings.append(f"{text} They are kept, but not used.")
+    return warnings

@@ -54,6 +54,7 @@ class Recording:
     measured: Measured
     measures_included: bool  # whether its measures go into the statistics
     is_accepted: bool = False  # whether a reviewer's acceptance overrides its flags
+    corrections: str = ""  # the corrections_id of those that it was made with
 
     @property
     def included(self) -> bool:
@@ -122,7 +123,15 @@ def assess(
     nothing = np.full(len(FEATURES), np.nan)
     if fit is None:
         blank = (None, error, (), None, nothing, nothing, "failed")
-        return Recording(key, runs, *blank, profile, Measured(), False)
+        return Recording(
+            key,
+            runs,
+            *blank,
+            profile,
+            Measured(),
+            False,
+            corrections=entry["corrections"],
+        )
     automatic = np.array([getattr(fit, name) for name in FEATURES]) * FACTORS
     labels, manual, has_stale_labels = None, nothing, False
     if (path := labels_path(folder / key.fit_path)).exists():
@@ -144,6 +153,7 @@ def assess(
         "few_trials": fit.n_trials < settings.trials.min_trials,
         "run_failed": len(usable) < len(runs),
         "stale_review": has_stale_labels,
+        "stale_corrections": bool(entry["stale_corrections"]),
     }
     flags = tuple(dict.fromkeys([*fit.flags, *(f for f in holds if holds[f])]))
     exclude_flags = settings.statistics.exclude_flags
@@ -167,6 +177,7 @@ def assess(
         measured=Measured(entry["measures"], entry["maps"], waves),
         measures_included=used != "excluded" or only_shape,
         is_accepted=is_accepted,
+        corrections=entry["corrections"],
     )
 
 

@@ -77,6 +77,7 @@ def run_table(recordings: Sequence[Recording]) -> pd.DataFrame:
                     "reference",
                     "passed_over",
                     "second_file",
+                    "corrected",
                 )
             }
             counts = {

@@ -43,6 +43,20 @@ class Key(NamedTuple):
         task = [f"task-{_label(self.condition)}"] if self.condition else []
         return Path(*parts, "eeg", "_".join([*parts, *task, "fit.json"]))
 
+    def beside_fit(self, ending: str) -> Path:
+        """Give the path of another of its files, such as ``corrections.tsv``."""
+        return self.fit_path.with_name(self.fit_path.name.replace("fit.json", ending))
+
+    @property
+    def corrections_path(self) -> Path:
+        """Where a reviewer's corrections of all its runs lie."""
+        return self.beside_fit("corrections.tsv")
+
+    def movements_paths(self, n_runs: int) -> list[Path]:
+        """Give where each run's table of movements lies."""
+        runs = [f"run-{n + 1}_" for n in range(n_runs)] if n_runs > 1 else [""]
+        return [self.beside_fit(f"{run}movements.tsv") for run in runs]
+
 
 @dataclass(frozen=True)
 class RunFile:

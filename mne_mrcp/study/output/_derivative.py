@@ -17,13 +17,17 @@ from mne_mrcp.io._internal import (
     write_table,
     write_text,
 )
-from mne_mrcp.labeling import MRCPFit, read_mrcp_fit
+from mne_mrcp.labeling import read_mrcp_fit
 from mne_mrcp.labeling._internal import FEATURES
+from mne_mrcp.preprocessing._internal import write_movements
 from mne_mrcp.study.analyses._analysis import Analysis
 from mne_mrcp.study.analyses._columns import COLUMNS
+from mne_mrcp.study.analyses._inclusion import Recording
+from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.output._index import AVERAGES, INDEX
 from mne_mrcp.study.output._vector_figures import FIGURES
 from mne_mrcp.study.processing import _cache
+from mne_mrcp.study.processing._worker import Processed
 from mne_mrcp.study.settings._file import as_toml, load_settings
 from mne_mrcp.study.settings._flags import ALL_FLAGS
 from mne_mrcp.study.settings._models import StudySettings
@@ -34,6 +38,7 @@ _SETTINGS = "code/settings.toml"
 _RESERVED = ("features", "runs", "reliability", "comparisons", "manual_agreement")
 _EVEN_IF_EMPTY = (*_RESERVED, "measures", "flow")
 _LISTED = "From the list of files, or BIDS's participants.tsv and sessions.tsv."
+_OF_FIT = ("fit.json", "fit.png", "trials.png")
 _DESCRIPTION = "dataset_description.json"
 _OWN = [f"{table}.{kind}" for table in COLUMNS for kind in ("tsv", "json")]
 _OWN += ["report.html", INDEX, AVERAGES]
@@ -66,18 +71,40 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def write_fit(path: Path, fit: MRCPFit, png: bytes) -> None:
-    """Write a fit and its figure, unless they are there already."""
+def recording_files(key: Key, result: Processed) -> list[Path]:
+    """Give the files that ``write_recording`` writes, from the folder."""
+    tables = zip(key.movements_paths(len(result.runs)), result.movements, strict=True)
+    of_fit = map(key.beside_fit, _OF_FIT if result.fit else ())
+    return [*of_fit, *(path for path, table in tables if table)]
+
+
+def possible_files(folder: Path, key: Key) -> list[Path]:
+    """Give the files of a recording that are there, and that a run may replace."""
+    numbers = ("[0-9]" * length for length in (1, 2, 3))
+    endings = (*_OF_FIT, "movements.tsv", *(f"run-{n}_movements.tsv" for n in numbers))
+    patterns = (key.beside_fit(ending).as_posix() for ending in endings)
+    return [path for pattern in patterns for path in folder.glob(pattern)]
+
+
+def write_recording(folder: Path, item: Recording, result: Processed) -> None:
+    """Write its movements, and its fit and figures unless they are there already."""
+    paths = item.key.movements_paths(len(result.runs))
+    for path, table in zip(paths, result.movements, strict=True):
+        if table:
+            write_movements(folder / path, pd.DataFrame(table), overwrite=True)
+    if item.fit is None:
+        return
+    path, *images = (folder / item.key.beside_fit(ending) for ending in _OF_FIT)
     try:
-        same = read_mrcp_fit(path) == fit
+        same = read_mrcp_fit(path) == item.fit
     except (ValueError, OSError):
         same = False
     if not same:
-        fit.save(path, overwrite=True)
-    image = path.with_suffix(".png")
-    if not image.is_file() or image.read_bytes() != png:
-        with atomic_write(image, overwrite=True) as partial:
-            partial.write_bytes(png)
+        item.fit.save(path, overwrite=True)
+    for image, png in zip(images, (result.png, result.trials_png), strict=True):
+        if not image.is_file() or image.read_bytes() != png:
+            with atomic_write(image, overwrite=True) as partial:
+                partial.write_bytes(png)
 
 
 def write_provenance(
@@ -96,8 +123,7 @@ def write_provenance(
     ignored = [
         *_OWN,
         f"{FIGURES}/",
-        "*_fit.json",
-        "*_fit.png",
+        *(f"*_{name}" for name in (*_OF_FIT, "movements.tsv", "corrections.tsv")),
         "*_fit_manual.tsv",
         "*_fit_reviewer-*.tsv",
     ]
@@ -160,12 +186,11 @@ def _is_foreign(folder: Path, name: str) -> bool:
 
 
 def remove_leftovers(
-    folder: Path, stale_fits: Iterable[Path], keys: set[str], started: float
+    folder: Path, stale: Iterable[Path], keys: set[str], started: float
 ) -> None:
-    """Remove our fits and cache entries that are out of use, and half-written files."""
-    for path in stale_fits:
-        for suffix in (".json", ".png"):
-            (folder / path).with_suffix(suffix).unlink(missing_ok=True)
+    """Remove our files and cache entries that are out of use, or half written."""
+    for path in stale:
+        path.unlink(missing_ok=True)
     _cache.prune(folder / CACHE, keys)
     for where in ("", "code/", f"{FIGURES}/", f"{CACHE}/", "sub-*/**/"):
         for path in folder.glob(f"{where}.partial-*"):

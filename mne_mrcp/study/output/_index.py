@@ -40,6 +40,8 @@ def index_entry(key: Key, result: Processed, profile: Profile) -> dict[str, Any]
         "maps": measured.maps,
         "waves": [(name, wave.size) for name, wave in measured.waves.items()],
         "trials": result.trial_keys,
+        "corrections": result.corrections,
+        "stale_corrections": result.stale,
     }
 
 
@@ -79,6 +81,8 @@ def read_index(folder: Path) -> dict[str, Any]:
             run.setdefault("denoised", "learned" in derivation)
             run.setdefault("overlap_regressed", "overlap regressed" in derivation)
             run.setdefault("inputs", {run["file"]: ""} if run["file"] else {})
+        recording.setdefault("corrections", "")
+        recording.setdefault("stale_corrections", "")
         if kept := recording.pop("kept", ""):  # a damaged file's earlier result
             content["notes"].append(f"{Key(*recording['key'])}: {kept}")
     if version < 3 and "settings" in content:

@@ -40,10 +40,11 @@ from mne_mrcp.viz._internal import fit_figure, fit_png
 _MAX_COMPARISONS = 24  # that are drawn; every one keeps its table
 _MAX_FIGURES = 6  # of one kind, such as further sites or the conditions' maps
 _Image = tuple[bytes, str]  # a PNG, and its alternative text
+_Pngs = tuple[bytes, bytes]  # of a recording: its fit, and its single trials
 _Section = tuple[str | None, str, str]  # the heading above it, its title and its HTML
 
 
-def write_report(analysis: Analysis, pngs: Mapping[Key, bytes]) -> None:
+def write_report(analysis: Analysis, pngs: Mapping[Key, _Pngs]) -> None:
     """Write ``report.html`` and ``figures``. ``pngs`` are of fits not yet stored."""
     report = new_report("MRCP study")
     with mne.use_log_level("error"):
@@ -73,7 +74,7 @@ def leading_outcomes(analysis: Analysis) -> list[tuple[str, str]]:
 class _Sections:
     """The sections of a report, each of which is made only as it is reached."""
 
-    def __init__(self, analysis: Analysis, pngs: Mapping[Key, bytes]) -> None:
+    def __init__(self, analysis: Analysis, pngs: Mapping[Key, _Pngs]) -> None:
         self.analysis, self.plan, self.pngs = analysis, analysis.plan, pngs
         self.figures = FigureFolder(analysis.path)
         context = {
@@ -256,20 +257,23 @@ class _Sections:
         for item in sorted(analysis.recordings, key=lambda item: item.review_order):
             if item.is_unflagged == is_unflagged:
                 rows = features.get_group(tuple(item.key))
-                html = self.overview.recording(item, rows, self._fit_png(item))
+                html = self.overview.recording(item, rows, *self._figures(item))
                 yield heading, str(item.key), html
 
-    def _fit_png(self, item: Recording) -> bytes | None:
-        """Give the figure of a fit. It is drawn again to show manual labels."""
+    def _figures(self, item: Recording) -> _Pngs:
+        """Give the figures of a recording. The fit is redrawn to show manual labels."""
         if item.fit is None:
-            return None
+            return b"", b""
         content = [item.fit._content(), item.labels, _cache.digest_code()]
         name, stamp = f"fit {item.key.fit_path.stem[:-4]}", _cache.digest(content)
         if not self.figures.keeps(name, stamp=stamp):
             self.figures.write(fit_figure(item.fit, item.labels), name, stamp=stamp)
-        file = (self.analysis.path / item.key.fit_path).with_suffix(".png")
-        png = self.pngs.get(item.key) or (file.read_bytes() if file.is_file() else b"")
-        return png if png and item.labels is None else fit_png(item.fit, item.labels)
+        names = ("fit.png", "trials.png")
+        files = (self.analysis.path / item.key.beside_fit(name) for name in names)
+        stored = (file.read_bytes() if file.is_file() else b"" for file in files)
+        png, trials = self.pngs.get(item.key) or stored
+        is_current = png and item.labels is None
+        return png if is_current else fit_png(item.fit, item.labels), trials
 
 
 def _rows_with(table: pd.DataFrame, **cells: str) -> pd.DataFrame:

@@ -104,8 +104,12 @@ def _first_error(entries: Iterable[Entry]) -> str:
 
 
 def review_checksum(folder: Path) -> str:
-    """Hash the names and the contents of all reviewers' manual labels."""
-    patterns = ("sub-*/**/*_manual.tsv", "sub-*/**/*_reviewer-*.tsv")
+    """Hash the names and the contents of all manual labels and corrections."""
+    patterns = (
+        "sub-*/**/*_manual.tsv",
+        "sub-*/**/*_reviewer-*.tsv",
+        "sub-*/**/*_corrections.tsv",
+    )
     paths = sorted(path for pattern in patterns for path in folder.glob(pattern))
     return _cache.digest([(p.relative_to(folder).as_posix(), p) for p in paths])
 
@@ -128,8 +132,7 @@ def output_key(index: dict[str, Any], entries: Iterable[str], reviews: str) -> s
     )
 
 
-def output_checksum(folder: Path, fit_paths: Iterable[Path]) -> str:
+def output_checksum(folder: Path, of_recordings: Iterable[Path]) -> str:
     """Hash the files that a run writes, as they are now."""
-    of_fits = [path.with_suffix(s) for path in fit_paths for s in (".json", ".png")]
-    paths = [*map(Path, (*NAMES, FIGURES)), *of_fits]
+    paths = [*map(Path, (*NAMES, FIGURES)), *of_recordings]
     return _cache.digest([folder / path for path in paths])

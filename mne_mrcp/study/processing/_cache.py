@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import os
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import fields
 from enum import Enum
@@ -16,7 +15,7 @@ import numpy as np
 
 from mne_mrcp._utils import Array, Options
 from mne_mrcp._version import __version__
-from mne_mrcp.io._internal import atomic_write
+from mne_mrcp.io._internal import atomic_write, relative_name
 
 #: What is stored: values that JSON holds, and arrays.
 Entry = tuple[dict[str, Any], dict[str, Array]]
@@ -77,14 +76,6 @@ def checksum(path: Path) -> str:
 def checksums(paths: Iterable[Path], base: Path) -> dict[str, str]:
     """Give each file's checksum, by its name from ``base``."""
     return {relative_name(path, base): checksum(path) for path in paths}
-
-
-def relative_name(path: Path, base: Path) -> str:
-    """Name a path from a folder, so that the two can be moved together."""
-    try:
-        return Path(os.path.relpath(path, base)).as_posix()
-    except ValueError:  # they are on different drives
-        return path.as_posix()
 
 
 def keys_in(folder: Path) -> set[str]:

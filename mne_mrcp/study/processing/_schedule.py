@@ -14,7 +14,7 @@ from mne_mrcp.study.processing._worker import Job, Processed, process
 
 _CONNECT, _WAIT_FOR_WORKERS = 10, 300  # s
 _KEPT = "What was finished is kept for the next run."
-_Task = tuple[list[RunFile], Profile, Job]
+_Task = tuple[Key, list[RunFile], Profile, Job]
 
 
 def process_all(
@@ -28,7 +28,7 @@ def process_all(
     """Give the result of each recording, in order."""
     from tqdm import tqdm
 
-    tasks = [(runs, profiles[key], job) for key, runs in design.items()]
+    tasks = [(key, runs, profiles[key], job) for key, runs in design.items()]
 
     def collect(results: Iterator[Processed]) -> list[Processed]:
         hide = None if progress else True

@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -26,9 +25,11 @@ from mne_mrcp._utils import (
 from mne_mrcp.io._internal import channel_band, read_intact, read_sidecar, select_trials
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
+    Movements,
     OnsetOptions,
     SecondRecorderOptions,
     TrialRecipe,
+    describe_corrections,
     labelled_channel,
     montage_file,
     run_pipeline,
@@ -36,7 +37,6 @@ from mne_mrcp.preprocessing._internal import (
 from mne_mrcp.study.design._laterality import hemisphere, opposite
 from mne_mrcp.study.design._profiles import Profile
 from mne_mrcp.study.design._recordings import RunFile
-from mne_mrcp.study.processing._measures import take_electrodes
 from mne_mrcp.study.settings._models import StudySettings, Trials
 
 #: What is known of one file, as ``study.json`` keeps it: how it was recorded, what was
@@ -171,18 +171,18 @@ def _second_recorder(run: RunFile, chosen: Trials) -> dict[str, Any]:
 def cut_trials(
     raw: mne.io.BaseRaw | mne.BaseEpochs,
     recipe: TrialRecipe,
-    electrodes: Sequence[str],
+    record: TrialRecord,
     facts: RunFacts,
-) -> dict[str, Array]:
-    """Give the trials in V, labelled and at ``electrodes``, and when each happened.
+    movements: list[Movements] | None = None,
+) -> tuple[mne.BaseEpochs, dict[str, Array]]:
+    """Give the epochs, and the labelled trials in V with when each happened.
 
-    What was done goes into ``facts``, also if it fails.
+    What was done goes into ``record`` and ``facts``, also if it fails.
     """
-    record = TrialRecord()
     try:
         with warnings.catch_warnings():  # Such a channel is in no label and no map.
             warnings.simplefilter("ignore", NonScalpChannelWarning)
-            epochs = run_pipeline(raw, recipe, record)
+            epochs = run_pipeline(raw, recipe, record, movements)
     finally:
         facts |= _facts(record)
     signal, facts["laplacian"] = labelled_channel(epochs, record, recipe)
@@ -204,7 +204,8 @@ def cut_trials(
     )
     if np.isfinite(intervals).any():
         facts["interval"] = float(np.nanmedian(intervals))
-    return take_electrodes(epochs, electrodes, facts) | {
+    facts["doubtful_onsets"] = provenance_of(signal.info).doubtful_onsets
+    return epochs, {
         "times": np.array(signal.times),
         "trials": signal.get_data([signal.ch_names.index(center)])[:, 0],
         "onsets": onsets,
@@ -232,7 +233,10 @@ def _facts(record: TrialRecord) -> RunFacts:
         "interpolated": run.interpolated,
         "baseline": record.baseline and [float(end) for end in record.baseline],
         "resampled": bool(record.resampled),
+        "corrections": dict(run.corrections),
     }
+    if run.corrections:
+        facts["corrected"] = describe_corrections(run.corrections)
     if run.reference:
         facts["reference"] = run.reference
     if run.ica_components is not None:

@@ -4,7 +4,7 @@ import hashlib
 import os
 import threading
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,17 +12,40 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
 from mne_mrcp._utils import BETWEEN_RUNS, Array, Eyes, spell
-from mne_mrcp.io._internal import is_table, note_input, read_second, recorded_inputs
+from mne_mrcp.io._internal import (
+    is_table,
+    note_input,
+    read_second,
+    recorded_inputs,
+    relative_name,
+)
 from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import Waveform, decode, fit_waveform
-from mne_mrcp.preprocessing._internal import TrialRecipe, second_recordings
+from mne_mrcp.preprocessing import TrialRecord
+from mne_mrcp.preprocessing._internal import (
+    Corrections,
+    TrialRecipe,
+    corrections_id,
+    find_movements,
+    of_recording,
+    read_corrections,
+    recording_id,
+    second_recordings,
+    stale_warning,
+)
 from mne_mrcp.study.design._laterality import LABELLED
 from mne_mrcp.study.design._profiles import Profile
-from mne_mrcp.study.design._recordings import RunFile
+from mne_mrcp.study.design._recordings import Key, RunFile
 from mne_mrcp.study.processing import _cache
-from mne_mrcp.study.processing._measures import Measured, measure, pool_runs
+from mne_mrcp.study.processing._measures import (
+    Measured,
+    measure,
+    pool_runs,
+    take_electrodes,
+)
 from mne_mrcp.study.processing._trials import (
     RunFacts,
     cut_trials,
@@ -32,7 +55,9 @@ from mne_mrcp.study.processing._trials import (
 )
 from mne_mrcp.study.settings._file import SPELLING
 from mne_mrcp.study.settings._models import StudySettings
-from mne_mrcp.viz._internal import fit_png
+from mne_mrcp.viz._internal import fit_png, sweep_lags, trials_png
+
+Part = tuple[dict[str, Array], RunFacts]  # the trials of a run, and its facts
 
 # Warning filters, MNE's log level and the BLAS limit belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
@@ -43,7 +68,7 @@ class Job:
     """What all recordings share."""
 
     settings: StudySettings
-    cache: Path
+    cache: Path  # in the output folder
     base: Path  # the folder that the names of files count from
     versions: dict[str, str]
 
@@ -55,6 +80,10 @@ class Processed:
     runs: list[RunFacts] = field(default_factory=list)
     fit: MRCPFit | None = None
     png: bytes = b""
+    trials_png: bytes = b""
+    movements: list[dict[str, list[Any]] | None] = field(default_factory=list)
+    corrections: str = ""  # the corrections_id of its table
+    stale: str = ""  # the warning of those that are not used
     error: str = ""
     keys: list[str] = field(default_factory=list)  # of the cache entries in use
     trial_keys: list[str] = field(default_factory=list)  # of those that hold trials
@@ -63,7 +92,7 @@ class Processed:
     places: dict[str, list[float]] = field(default_factory=dict)  # of the electrodes
 
 
-def process(runs: list[RunFile], profile: Profile, job: Job) -> Processed:
+def process(key: Key, runs: list[RunFile], profile: Profile, job: Job) -> Processed:
     """Pool the runs of one recording, and label them. Faults go into the result."""
     from threadpoolctl import threadpool_limits
 
@@ -72,14 +101,20 @@ def process(runs: list[RunFile], profile: Profile, job: Job) -> Processed:
     # With one thread, sums add up in one order, however the work was shared out.
     with _ONE_AT_A_TIME, threadpool_limits(1), mne.use_log_level("warning"):
         result, parts = Processed(), []
+        path, known = job.cache.parent / key.corrections_path, list[str]()
+        corrections = read_corrections(path)
+        result.corrections = corrections_id(corrections)
         for run in runs:
             facts: RunFacts = {"file": run.name, "inputs": {}, "error": "", "notes": []}
             result.runs.append(facts)
             with _recorded(facts, job.base):
-                key, arrays = _trials(run, profile, job, facts)
-                result.keys.append(key)
-                result.trial_keys.append(key)
+                entry, arrays = _trials(run, profile, job, facts, corrections)
+                result.keys.append(entry)
+                result.trial_keys.append(entry)
                 parts.append((arrays, facts))
+            result.movements.append(facts.pop("movements", None))
+            known.append(facts.pop("recording", ""))
+        result.stale = stale_warning(corrections, known, path.name)
         if not parts:
             result.error = " ".join(dict.fromkeys(f["error"] for f in result.runs))
             return result
@@ -87,7 +122,7 @@ def process(runs: list[RunFile], profile: Profile, job: Job) -> Processed:
         with _recorded(record, job.base):
             times, trials = pool_runs([arrays for arrays, _ in parts])
             _measure(times, trials, [facts for _, facts in parts], profile, job, result)
-            _label(parts, times, trials[LABELLED], profile.center, job, result)
+            _label(parts, profile.center, job, result)
         for facts in result.runs:
             result.places |= facts.pop("places", {})
             facts.pop("maps", None)
@@ -128,14 +163,12 @@ def _reading(
                 note_input(base / name)
             yield
         finally:
-            new = [
-                p for p in inputs.paths if _cache.relative_name(p, base) not in known
-            ]
+            new = [p for p in inputs.paths if relative_name(p, base) not in known]
             facts["inputs"] = _cache.checksums(new, base)
 
 
 def _trials(
-    run: RunFile, profile: Profile, job: Job, facts: RunFacts
+    run: RunFile, profile: Profile, job: Job, facts: RunFacts, corrections: Corrections
 ) -> tuple[str, dict[str, Array]]:
     """Give a run's cache key and trials, and add what is known of it to ``facts``.
 
@@ -154,6 +187,11 @@ def _trials(
             recipe = for_epochs(recipe, inst.load_data())
         else:
             _open_companions(inst, recipe)
+            if corrections and run.path:
+                facts["recording"] = recording = recording_id(run.path, inst)
+                recipe = recipe.replace(
+                    corrections=of_recording(corrections, recording)
+                )
     sites = profile.sites(job.settings)
     electrodes = sorted({name for site in sites for name in site.electrodes})
     opened = facts["inputs"]
@@ -163,7 +201,7 @@ def _trials(
     if entry is None or not _is_current(entry[0]["inputs"], job.base):
         done: dict[str, Any] = {"notes": [], "error": ""}
         with _recorded(done, job.base), _reading(done, job.base, opened):
-            arrays = cut_trials(inst, recipe, electrodes, done)
+            arrays = _cut(inst, recipe, electrodes, done)
         if not done["error"]:
             sha = hashlib.sha256(arrays["trials"].tobytes())
             done["trials_sha"] = sha.hexdigest()[:16]
@@ -173,6 +211,27 @@ def _trials(
     if facts["error"]:
         raise ValueError(facts["error"])
     return key, entry[1]
+
+
+def _cut(
+    inst: mne.io.BaseRaw | mne.BaseEpochs,
+    recipe: TrialRecipe,
+    electrodes: list[str],
+    facts: RunFacts,
+) -> dict[str, Array]:
+    """Give what the cache keeps of a run. Its movements go into ``facts``."""
+    record, movements = TrialRecord(), None
+    if isinstance(inst, mne.io.BaseRaw):
+        movements = find_movements([inst], recipe)
+    try:
+        epochs, arrays = cut_trials(inst, recipe, record, facts, movements)
+    finally:
+        if record.runs and (table := record.runs[0].movements) is not None:
+            facts["movements"] = table.to_dict("list")
+    if movements and (trace := movements[0].trace(inst)):
+        sweeps = trace.sweeps(movements[0].times, sweep_lags(arrays["times"]))
+        arrays["sweeps"] = sweeps.astype(np.float32)
+    return arrays | take_electrodes(epochs, electrodes, facts)
 
 
 def _open_companions(raw: mne.io.BaseRaw, recipe: TrialRecipe) -> None:
@@ -215,47 +274,69 @@ def _measure(
     result.measured = Measured.from_entry(entry)
 
 
-def _label(
-    parts: list[tuple[dict[str, Array], RunFacts]],
-    times: Array,
-    trials: Array,
-    center: str,
-    job: Job,
-    result: Processed,
-) -> None:
-    options, l_freq = job.settings.labels.fit_options(), job.settings.trials.l_freq or 0
-    highpass = max(max(f["highpass"], l_freq * bool(f["source"])) for _, f in parts)
-    key = _cache.digest(_origin(result), options, highpass)
+def _label(parts: list[Part], center: str, job: Job, result: Processed) -> None:
+    options = job.settings.labels.fit_options()
+    key = _cache.digest(_origin(result), options, _high_pass(parts, job.settings))
     result.keys.append(key)
     entry = _cache.load(job.cache, key)
     result.reused = entry is not None
     if entry is None:
-        facts = min(parts, key=lambda part: part[0]["times"].size)[1]
-        onsets = np.concatenate(
-            [a["onsets"] + i * BETWEEN_RUNS for i, (a, _) in enumerate(parts)]
-        )
-        derivations = [f["derivation"] for _, f in parts]
-        wave = Waveform(
-            times=times,
-            data=trials.mean(axis=0),
-            trials=trials,
-            sfreq=float((times.size - 1) / np.ptp(times)),
-            ch_names=(center,),
-            ch_type="eeg",
-            unit="V",
-            n_trials=len(trials),
-            comment="",
-            highpass=highpass,
-            baseline=facts["baseline"] and tuple(facts["baseline"]),
-            derivation=" or ".join(dict.fromkeys(derivations)),
-            onsets=onsets if np.isfinite(onsets).all() else None,
-            intervals=np.concatenate([a["intervals"] for a, _ in parts]),
-            overlap_corrected=all(f["overlap_regressed"] for _, f in parts),
-            interpolated=any(f["center_bad"] for _, f in parts),
-            eyes=max((Eyes(f["eyes"]) for _, f in parts), key=list(Eyes).index),
-        )
+        wave = pooled_waveform(parts, center, job.settings)
         fit, _ = fit_waveform(wave, options)
-        entry = fit._content(), {"png": np.frombuffer(fit_png(fit), np.uint8)}
+        pngs = {"png": fit_png(fit), "trials_png": _trials_png(wave, parts, result)}
+        entry = fit._content(), {k: np.frombuffer(v, np.uint8) for k, v in pngs.items()}
         _cache.store(job.cache, key, entry)
     result.fit = MRCPFit(**decode(entry[0], job.cache))
-    result.png = entry[1]["png"].tobytes()
+    result.png, result.trials_png = (
+        entry[1][n].tobytes() for n in ("png", "trials_png")
+    )
+
+
+def _trials_png(wave: Waveform, parts: list[Part], result: Processed) -> bytes:
+    used = zip(result.movements, result.runs, strict=True)
+    tables = [table for table, facts in used if not facts["error"]]
+    movements = sweeps = None
+    if all(tables):
+        movements = pd.concat(map(pd.DataFrame, tables))
+        if all("sweeps" in arrays for arrays, _ in parts):
+            sweeps = np.concatenate([arrays["sweeps"] for arrays, _ in parts])
+    assert wave.trials is not None
+    return trials_png(wave.times, wave.trials, movements, sweeps)
+
+
+def _high_pass(parts: Sequence[Part], settings: StudySettings) -> float:
+    l_freq = settings.trials.l_freq or 0
+    return float(max(max(f["highpass"], l_freq * bool(f["source"])) for _, f in parts))
+
+
+def pooled_waveform(
+    parts: Sequence[Part], center: str, settings: StudySettings
+) -> Waveform:
+    """Give the labelled trials of all runs, and how they were made."""
+    own = [{name: arrays[name] for name in ("times", "trials")} for arrays, _ in parts]
+    times, pooled = pool_runs(own)
+    trials = pooled[LABELLED]
+    facts = min(parts, key=lambda part: part[0]["times"].size)[1]
+    onsets = np.concatenate(
+        [a["onsets"] + i * BETWEEN_RUNS for i, (a, _) in enumerate(parts)]
+    )
+    return Waveform(
+        times=times,
+        data=trials.mean(axis=0),
+        trials=trials,
+        sfreq=float((times.size - 1) / np.ptp(times)),
+        ch_names=(center,),
+        ch_type="eeg",
+        unit="V",
+        n_trials=len(trials),
+        comment="",
+        highpass=_high_pass(parts, settings),
+        baseline=facts["baseline"] and tuple(facts["baseline"]),
+        derivation=" or ".join(dict.fromkeys(f["derivation"] for _, f in parts)),
+        onsets=onsets if np.isfinite(onsets).all() else None,
+        intervals=np.concatenate([a["intervals"] for a, _ in parts]),
+        overlap_corrected=all(f["overlap_regressed"] for _, f in parts),
+        doubtful_onsets=any(f["doubtful_onsets"] for _, f in parts),
+        interpolated=any(f["center_bad"] for _, f in parts),
+        eyes=max((Eyes(f["eyes"]) for _, f in parts), key=list(Eyes).index),
+    )

@@ -10,6 +10,8 @@ STUDY_FLAGS = {
     "why in runs.tsv.",
     "stale_review": "The waveform has changed since its manual labels were set, so "
     "they are not used: review it again.",
+    "stale_corrections": "The recording has changed since its onsets, trials or "
+    "channels were corrected, so those corrections are not used: review it again.",
 }
 ALL_FLAGS = FLAGS | STUDY_FLAGS
 

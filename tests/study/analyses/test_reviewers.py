@@ -8,7 +8,7 @@ from mne_mrcp.commands import main
 from mne_mrcp.labeling import ManualLabels
 from mne_mrcp.labeling._manual import write_manual_labels
 from mne_mrcp.study import read_study
-from mne_mrcp.study._result import review_pages
+from mne_mrcp.study._review import review_pages
 from mne_mrcp.study.analyses._reviewers import reviewer_path
 
 
@@ -20,8 +20,8 @@ def test_a_blind_review_shows_nobody_and_no_result(run, files, monkeypatch, caps
             seen.extend(text.get_text() for text in fig.findobj(Text))
             KeyEvent("key_press_event", fig.canvas, "a")._process()
 
-    monkeypatch.setattr("mne_mrcp.viz._review.check_backend", lambda what: None)
-    monkeypatch.setattr("mne_mrcp.viz._review.finish", accept_all)
+    monkeypatch.setattr("mne_mrcp.viz.review._window.check_backend", lambda what: None)
+    monkeypatch.setattr("mne_mrcp.viz.review._window.finish", accept_all)
     monkeypatch.setattr("mne_mrcp.study._result.write_report", lambda *_: None)
     order = [
         page.title

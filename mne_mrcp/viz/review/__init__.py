@@ -1,0 +1,1 @@
+"""The review window: its state, its frame, and a file for each view."""
