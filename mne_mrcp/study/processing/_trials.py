@@ -185,6 +185,8 @@ def cut_trials(
             epochs = run_pipeline(raw, recipe, record, movements)
     finally:
         facts |= _facts(record)
+    if facts["corrections"]:
+        facts["corrected_blind"] = {own.blind for own in recipe.corrections} == {True}
     signal, facts["laplacian"] = labelled_channel(epochs, record, recipe)
     center = facts["laplacian"][0]
     facts["center_bad"] = center in record.runs[0].bads

@@ -12,7 +12,6 @@ from mne_mrcp.viz._figure import COLORS, FROM_ONSET, literal, style_axes
 from mne_mrcp.viz._trials import DOUBT_COLOR
 from mne_mrcp.viz.review._state import Review
 from mne_mrcp.viz.review._view import (
-    BAD_COLOR,
     GOOD_COLOR,
     Changer,
     Command,
@@ -29,6 +28,8 @@ if TYPE_CHECKING:
 _BOXES = [(0.06, 0.83, 0.52, 0.07), (0.06, 0.53, 0.52, 0.2), (0.06, 0.29, 0.52, 0.2)]
 _REACHES = (0.1, 0.3, 1.0, 3.0, 10.0)  # s on each side of the onset
 _STEPS = {",": -1 / 300, ".": 1 / 300, "<": -0.1, ">": 0.1}  # of the reach
+_DELETED_COLOR = "#CC79A7"
+_MIN_DRAG = 3  # pixels, so that an unsteady click moves no onset
 _EEG_POINTS = 200  # of each channel's line
 
 
@@ -60,7 +61,7 @@ class MovementView(View):
         ranked = sorted(self._items, key=lambda item: item.rank)
         self._order = [(item.run, item.time) for item in ranked]
         self._place, self._reach = 0, 0.3 if review.runs[0].recipe.jerks else 3.0
-        self._has_dragged = False
+        self._has_dragged, self._pressed_at = False, 0
         self._go(*self._order[0])
         self.commands = {
             "up": Command("↑", partial(self._step, -1)),
@@ -73,6 +74,7 @@ class MovementView(View):
             "pageup": Command("", partial(self._step_in_time, -1)),
             "pagedown": Command("", partial(self._step_in_time, 1)),
             "+": Command("", partial(self._zoom, -1)),
+            "=": Command("", partial(self._zoom, -1)),
             "-": Command("", partial(self._zoom, 1)),
         }
         for key, step in _STEPS.items():
@@ -100,7 +102,9 @@ class MovementView(View):
                     )
                 )
             for time in run.movements.decided(Action.DELETE):
-                items.append(_Item(index, time, "deleted", BAD_COLOR, (True, True, 1)))
+                items.append(
+                    _Item(index, time, "deleted", _DELETED_COLOR, (True, True, 1))
+                )
         return sorted(items, key=lambda item: (item.run, item.time))
 
     @property
@@ -147,7 +151,8 @@ class MovementView(View):
         style_axes(whole, xlim=(0, self._starts[-1]), yticks=[], **limits)
         whole.xaxis.set_major_formatter("{x:g} s")
         span: dict[str, Any] = {"xlim": (-self._reach, self._reach)}
-        style_axes(emg, xticklabels=[], **span | limits)
+        style_axes(emg, **span | limits)
+        emg.tick_params(labelbottom=False)
         size = 2 * np.nanquantile(np.abs(self._eeg(*self._order[-1])[1]), 0.99)
         size = size if size > 0 else 1.0
         style_axes(
@@ -237,21 +242,30 @@ class MovementView(View):
                 self._go(run, time - self._starts[run])
         elif event.inaxes in (emg, eeg):
             self._set_cursor(self._time + time_at(emg, event))
+            item, self._pressed_at = self._item, event.x
+            if item and grabbed(emg, event, [item.time - self._time]) is not None:
+                return True
             if event.dblclick:
                 self._add()
-            elif item := self._item:
-                return grabbed(emg, event, [item.time - self._time]) is not None
         return False
 
     def drag(self, event: "MouseEvent") -> None:
         lag = np.clip(time_at(self.axes[1], event), -self._reach, self._reach)
         self._set_cursor(self._time + lag)
-        self._has_dragged = True
+        self._has_dragged |= abs(event.x - self._pressed_at) >= _MIN_DRAG
 
     def release(self) -> None:
         if self._has_dragged:
             self._has_dragged = False
             self._move()
+
+    def reveal(self, correction: Correction) -> None:
+        known = [run.id for run in self.review.runs]
+        if correction.onset is not None and correction.recording in known:
+            self._go(known.index(correction.recording), correction.onset)
+            here = (item.run, item.time) if (item := self._item) else None
+            if here in self._order:
+                self._place = self._order.index(here)
 
     def _go(self, run: int, time: float) -> None:
         self._run, self._time, self._cursor = run, time, time
@@ -261,6 +275,7 @@ class MovementView(View):
         self._go(*self._order[self._place])
         if item := self._item:  # which may have been moved since
             self._go(item.run, item.time)
+            self._order[self._place] = item.run, item.time
 
     def _step_in_time(self, step: int) -> None:
         index = np.clip(self._index + step, 0, len(self._items) - 1)
@@ -287,12 +302,10 @@ class MovementView(View):
 
     def _decide(self, action: Action) -> None:
         item = self._item
-        if item is None or (action is Action.DELETE and item.color == BAD_COLOR):
+        found = self.review.runs[self._run].movements
+        if item is None or item.time in found.decided(action):
             return
-        if (
-            action is Action.DELETE
-            and self.review.runs[item.run].movements.times.size < 2
-        ):
+        if action is Action.DELETE and found.times.size < 2:
             raise ValueError("This is the run's last onset. Drop its trial instead.")
         is_in_order = (item.run, item.time) == self._order[self._place]
         if self._correct(action, item.time) and is_in_order:

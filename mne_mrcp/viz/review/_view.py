@@ -7,7 +7,7 @@ import numpy as np
 
 from mne_mrcp._utils import Array
 from mne_mrcp.labeling import ManualLabels
-from mne_mrcp.preprocessing._internal import Corrections
+from mne_mrcp.preprocessing._internal import Correction, Corrections
 from mne_mrcp.viz.review._state import Review
 
 if TYPE_CHECKING:
@@ -66,6 +66,9 @@ class View:
 
     def release(self) -> None:
         """End a drag."""
+
+    def reveal(self, correction: Correction) -> None:
+        """Go to the place of a correction that was undone."""
 
     def reset(self) -> None:
         """Take back every correction of the recording as it now is."""

@@ -308,12 +308,15 @@ class ReviewWindow:
         index, saved, corrections = self._history[-1]
         if index != self._index:
             self._turn(index - self._index)
+        undone = self._review.corrections[len(corrections) :]
         self._review.change(saved, corrections)
         self._history.pop()
         if self._view_key == "1":
             self._open_view("1")  # there may be a fit again, or none
-        else:
+        elif self._view:
             self._draw()
+            for correction in undone:
+                self._view.reveal(correction)
         self._show_status(f"Undone, and saved in {self._place}")
 
     @property
