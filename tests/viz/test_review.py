@@ -42,8 +42,9 @@ def drag(fig, start, stop, button=1):
 def click(fig, caption):
     fig.canvas.draw()
     (button,) = [text for text in fig.artists if caption in text.get_text()]
+    middle = button.get_window_extent().get_points().mean(axis=0)
     for kind in ("button_press", "button_release"):
-        mouse(fig, kind, *button.get_window_extent().get_points().mean(axis=0))
+        mouse(fig, kind, *middle)
 
 
 def press(fig, key):

@@ -22,7 +22,7 @@ def test_a_blind_review_shows_nobody_and_no_result(run, files, monkeypatch, caps
 
     monkeypatch.setattr("mne_mrcp.viz.review._window.check_backend", lambda what: None)
     monkeypatch.setattr("mne_mrcp.viz.review._window.finish", accept_all)
-    monkeypatch.setattr("mne_mrcp.study._result.write_report", lambda *_: None)
+    monkeypatch.setattr("mne_mrcp.study._review.write_report", lambda *_: None)
     order = [
         page.title
         for page in review_pages(study, only_flagged=False, blind=True, reviewer=None)
