@@ -260,7 +260,7 @@ def _write(
 ) -> None:
     """Replace the output. ``written`` are all recordings that may have files in it."""
     folder = analysis.path
-    pngs = {key: (result.png, result.trials_png) for key, result in results.items()}
+    figures = {key: result.figures for key, result in results.items()}
     with all_or_none():
         # Should the process be killed among the renames, the folder says so.
         write_index(folder, index | {"recordings": None, "written": written})
@@ -269,7 +269,7 @@ def _write(
         write_provenance(folder, analysis.settings, analysis.versions)
         write_averages(folder, join_averages(analysis.recordings))
         write_tables(analysis, overwrite=overwrite)
-        write_report(analysis, pngs)
+        write_report(analysis, figures)
         write_index(folder, index)
 
 

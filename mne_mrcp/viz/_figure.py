@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 LANDMARK_COLORS = {"BP1": "#0072B2", "BP2": "#009E73", "PN": "#D55E00"}
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "0.2")
 FROM_ONSET = "Time from movement onset (s)"
+PDF_CREATOR = "mne-mrcp"
+_IMAGE_DPI = 300  # of a topography's colours, which MNE draws as an image
 _NO_WINDOW = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")  # backends
 
 
@@ -131,6 +133,17 @@ def as_png(fig: "Figure", n_colors: int = 256) -> bytes:
         reduced = picture.convert("RGB").quantize(n_colors, Image.Quantize.MAXCOVERAGE)
     reduced.save(small, "png")
     return small.getvalue()
+
+
+def as_pdf(fig: "Figure", stamp: str) -> bytes:
+    """Return a figure as a PDF file with editable text, whose subject is ``stamp``."""
+    from matplotlib import rc_context
+
+    buffer = io.BytesIO()
+    metadata = {"Creator": PDF_CREATOR, "Subject": stamp, "CreationDate": None}
+    with rc_context({"pdf.fonttype": 42}), tolerating_glyphs():
+        fig.savefig(buffer, format="pdf", dpi=_IMAGE_DPI, metadata=metadata)
+    return buffer.getvalue()
 
 
 def check_backend(what: str) -> None:

@@ -2,8 +2,9 @@ from ._backaverage import plot_back_average as plot_back_average
 from ._detections import plot_detections as plot_detections
 from ._detections import plot_score as plot_score
 from ._detections import plot_template as plot_template
+from ._figure import PDF_CREATOR as PDF_CREATOR
+from ._figure import as_pdf as as_pdf
 from ._figure import as_png as as_png
-from ._figure import tolerating_glyphs as tolerating_glyphs
 from ._fit import fit_figure as fit_figure
 from ._fit import fit_png as fit_png
 from ._fit import plot_fit as plot_fit
@@ -32,9 +33,10 @@ from ._topomaps import plot_maps as plot_maps
 from ._topomaps import plot_patterns as plot_patterns
 from ._topomaps import scalp_layout as scalp_layout
 from ._topomaps import shared_layout as shared_layout
+from ._trials import TRIALS_STAMP as TRIALS_STAMP
 from ._trials import sweep_lags as sweep_lags
 from ._trials import trials_figure as trials_figure
-from ._trials import trials_png as trials_png
+from ._trials import trials_files as trials_files
 from ._waveforms import plot_grand_averages as plot_grand_averages
 from ._waveforms import plot_rectified as plot_rectified
 from .review._state import Average as Average

@@ -7,7 +7,7 @@ import numpy as np
 
 from mne_mrcp._utils import Array, bin_means
 from mne_mrcp.labeling._internal import display_unit, typeset
-from mne_mrcp.viz._figure import LANDMARK_COLORS, as_png
+from mne_mrcp.viz._figure import LANDMARK_COLORS, as_pdf, as_png
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DOUBT_COLOR = LANDMARK_COLORS["PN"]
+TRIALS_STAMP = "Single trials"
 _N_COLUMNS = 60  # of an image, which keeps a report of 200 of them small
 _PNG_COLORS, _N_SHADES = 32, 9
 
@@ -54,7 +55,7 @@ def draw_trials(
             vmin=low,
             vmax=high,
             aspect="auto",
-            interpolation="nearest",
+            interpolation="none",
             extent=(times[0], times[-1], len(image) + 0.5, 0.5),
         )
         ax.axvline(0, color="0.3", linewidth=0.6)
@@ -102,8 +103,9 @@ def trials_figure(
     return fig
 
 
-def trials_png(
+def trials_files(
     times: Array, trials: Array, movements: "pd.DataFrame | None", sweeps: Array | None
-) -> bytes:
-    """Give that figure, of trials in V, as a small PNG file."""
-    return as_png(trials_figure(times, trials, "V", movements, sweeps), _PNG_COLORS)
+) -> tuple[bytes, bytes]:
+    """Give that figure, of trials in V, as a small PNG file and as a PDF file."""
+    fig = trials_figure(times, trials, "V", movements, sweeps)
+    return as_png(fig, _PNG_COLORS), as_pdf(fig, TRIALS_STAMP)

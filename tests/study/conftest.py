@@ -44,9 +44,9 @@ def run(tmp_path, monkeypatch):
             warnings.filterwarnings("ignore", SUMMARIES)
             if not report:
                 patch.setattr("mne_mrcp.study._run.write_report", lambda *_: None)
-                for name in ("fit_png", "trials_png"):
-                    worker = "mne_mrcp.study.processing._worker"
-                    patch.setattr(f"{worker}.{name}", lambda *_: b"png")
+                worker = "mne_mrcp.study.processing._worker"
+                patch.setattr(f"{worker}.fit_png", lambda _: b"png")
+                patch.setattr(f"{worker}.trials_files", lambda *_: (b"png", b""))
             return run_study(
                 source,
                 tmp_path / out,

@@ -101,7 +101,7 @@ def write_recording(folder: Path, item: Recording, result: Processed) -> None:
         same = False
     if not same:
         item.fit.save(path, overwrite=True)
-    for image, png in zip(images, (result.png, result.trials_png), strict=True):
+    for image, png in zip(images, result.figures[:2], strict=True):
         if not image.is_file() or image.read_bytes() != png:
             with atomic_write(image, overwrite=True) as partial:
                 partial.write_bytes(png)

@@ -34,21 +34,21 @@ from mne_mrcp.study.output._text import (
 from mne_mrcp.study.output._vector_figures import FigureFolder
 from mne_mrcp.study.processing import _cache
 from mne_mrcp.study.processing._measures import MAPPED
+from mne_mrcp.study.processing._worker import Figures
 from mne_mrcp.study.settings._file import as_sections, as_toml
-from mne_mrcp.viz._internal import fit_figure, fit_png
+from mne_mrcp.viz._internal import TRIALS_STAMP, fit_figure, fit_png
 
 _MAX_COMPARISONS = 24  # that are drawn; every one keeps its table
 _MAX_FIGURES = 6  # of one kind, such as further sites or the conditions' maps
 _Image = tuple[bytes, str]  # a PNG, and its alternative text
-_Pngs = tuple[bytes, bytes]  # of a recording: its fit, and its single trials
 _Section = tuple[str | None, str, str]  # the heading above it, its title and its HTML
 
 
-def write_report(analysis: Analysis, pngs: Mapping[Key, _Pngs]) -> None:
-    """Write ``report.html`` and ``figures``. ``pngs`` are of fits not yet stored."""
+def write_report(analysis: Analysis, drawn: Mapping[Key, Figures]) -> None:
+    """Write ``report.html`` and ``figures``. ``drawn`` are those not yet stored."""
     report = new_report("MRCP study")
     with mne.use_log_level("error"):
-        sections = _Sections(analysis, pngs)
+        sections = _Sections(analysis, drawn)
         for heading, title, html in with_progress(
             sections, "Report", analysis.progress, leave=False, unit=" sections"
         ):
@@ -74,8 +74,8 @@ def leading_outcomes(analysis: Analysis) -> list[tuple[str, str]]:
 class _Sections:
     """The sections of a report, each of which is made only as it is reached."""
 
-    def __init__(self, analysis: Analysis, pngs: Mapping[Key, _Pngs]) -> None:
-        self.analysis, self.plan, self.pngs = analysis, analysis.plan, pngs
+    def __init__(self, analysis: Analysis, drawn: Mapping[Key, Figures]) -> None:
+        self.analysis, self.plan, self.drawn = analysis, analysis.plan, drawn
         self.figures = FigureFolder(analysis.path)
         context = {
             "plan": analysis.plan,
@@ -260,7 +260,7 @@ class _Sections:
                 html = self.overview.recording(item, rows, *self._figures(item))
                 yield heading, str(item.key), html
 
-    def _figures(self, item: Recording) -> _Pngs:
+    def _figures(self, item: Recording) -> tuple[bytes, bytes]:
         """Give the figures of a recording. The fit is redrawn to show manual labels."""
         if item.fit is None:
             return b"", b""
@@ -271,7 +271,12 @@ class _Sections:
         names = ("fit.png", "trials.png")
         files = (self.analysis.path / item.key.beside_fit(name) for name in names)
         stored = (file.read_bytes() if file.is_file() else b"" for file in files)
-        png, trials = self.pngs.get(item.key) or stored
+        png, trials, pdf = self.drawn.get(item.key) or Figures(*stored)
+        name = f"trials {item.key.fit_path.stem[:-4]}"
+        if pdf:
+            self.figures.store(pdf, name)
+        else:  # after a review of landmarks alone, which leaves it as it is
+            self.figures.keeps(name, stamp=TRIALS_STAMP)
         is_current = png and item.labels is None
         return png if is_current else fit_png(item.fit, item.labels), trials
 

@@ -1,19 +1,16 @@
 """The folder ``figures``: each figure of the report as a PDF file."""
 
-import io
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mne_mrcp.io._internal import atomic_write, discard
-from mne_mrcp.viz._internal import as_png, tolerating_glyphs
+from mne_mrcp.viz._internal import PDF_CREATOR, as_pdf, as_png
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURES = "figures"
-_CREATOR = "mne-mrcp"
-_MAP_DPI = 300  # of a topography's colours, which MNE draws as an image
 
 
 class FigureFolder:
@@ -32,19 +29,18 @@ class FigureFolder:
 
     def write(self, fig: "Figure", *names: str, stamp: str = "") -> None:
         """Write a figure, under a name made of ``names``."""
-        from matplotlib import rc_context
+        self.store(as_pdf(fig, stamp), *names)
 
-        path, pdf = self._claim(names), io.BytesIO()
-        if path.exists() and not _has(path, "Creator", _CREATOR):
+    def store(self, pdf: bytes, *names: str) -> None:
+        """Write a figure that ``as_pdf`` has made."""
+        path = self._claim(names)
+        if path.exists() and not _has(path, "Creator", PDF_CREATOR):
             raise FileExistsError(
                 f"The study would replace {path}, which it did not write. Rename or "
                 "move that file."
             )
-        metadata = {"Creator": _CREATOR, "Subject": stamp, "CreationDate": None}
-        with rc_context({"pdf.fonttype": 42}), tolerating_glyphs():  # editable text
-            fig.savefig(pdf, format="pdf", dpi=_MAP_DPI, metadata=metadata)
         with atomic_write(path, overwrite=True) as partial:
-            partial.write_bytes(pdf.getvalue())
+            partial.write_bytes(pdf)
         self._current.add(path)
 
     def keeps(self, *names: str, stamp: str) -> bool:
@@ -57,7 +53,7 @@ class FigureFolder:
     def discard_others(self) -> None:
         """Remove our figures that no longer apply, lest they pass for today's."""
         for path in self.path.glob("[!.]*.pdf"):
-            if path not in self._current and _has(path, "Creator", _CREATOR):
+            if path not in self._current and _has(path, "Creator", PDF_CREATOR):
                 discard(path)
 
     def _claim(self, names: tuple[str, ...]) -> Path:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -55,7 +55,7 @@ from mne_mrcp.study.processing._trials import (
 )
 from mne_mrcp.study.settings._file import SPELLING
 from mne_mrcp.study.settings._models import StudySettings
-from mne_mrcp.viz._internal import fit_png, sweep_lags, trials_png
+from mne_mrcp.viz._internal import fit_png, sweep_lags, trials_files
 
 Part = tuple[dict[str, Array], RunFacts]  # the trials of a run, and its facts
 
@@ -73,14 +73,21 @@ class Job:
     versions: dict[str, str]
 
 
+class Figures(NamedTuple):
+    """The figures of a recording, as the content of their files."""
+
+    fit_png: bytes = b""
+    trials_png: bytes = b""
+    trials_pdf: bytes = b""
+
+
 @dataclass
 class Processed:
     """What became of one recording. ``runs`` has the facts of each file."""
 
     runs: list[RunFacts] = field(default_factory=list)
     fit: MRCPFit | None = None
-    png: bytes = b""
-    trials_png: bytes = b""
+    figures: Figures = field(default_factory=Figures)
     movements: list[dict[str, list[Any]] | None] = field(default_factory=list)
     corrections: str = ""  # the corrections_id of its table
     stale: str = ""  # the warning of those that are not used
@@ -283,16 +290,17 @@ def _label(parts: list[Part], center: str, job: Job, result: Processed) -> None:
     if entry is None:
         wave = pooled_waveform(parts, center, job.settings)
         fit, _ = fit_waveform(wave, options)
-        pngs = {"png": fit_png(fit), "trials_png": _trials_png(wave, parts, result)}
-        entry = fit._content(), {k: np.frombuffer(v, np.uint8) for k, v in pngs.items()}
+        figures = Figures(fit_png(fit), *_draw_trials(wave, parts, result))
+        files = {k: np.frombuffer(v, np.uint8) for k, v in figures._asdict().items()}
+        entry = fit._content(), files
         _cache.store(job.cache, key, entry)
     result.fit = MRCPFit(**decode(entry[0], job.cache))
-    result.png, result.trials_png = (
-        entry[1][n].tobytes() for n in ("png", "trials_png")
-    )
+    result.figures = Figures(**{k: v.tobytes() for k, v in entry[1].items()})
 
 
-def _trials_png(wave: Waveform, parts: list[Part], result: Processed) -> bytes:
+def _draw_trials(
+    wave: Waveform, parts: list[Part], result: Processed
+) -> tuple[bytes, bytes]:
     used = zip(result.movements, result.runs, strict=True)
     tables = [table for table, facts in used if not facts["error"]]
     movements = sweeps = None
@@ -301,7 +309,7 @@ def _trials_png(wave: Waveform, parts: list[Part], result: Processed) -> bytes:
         if all("sweeps" in arrays for arrays, _ in parts):
             sweeps = np.concatenate([arrays["sweeps"] for arrays, _ in parts])
     assert wave.trials is not None
-    return trials_png(wave.times, wave.trials, movements, sweeps)
+    return trials_files(wave.times, wave.trials, movements, sweeps)
 
 
 def _high_pass(parts: Sequence[Part], settings: StudySettings) -> float:
