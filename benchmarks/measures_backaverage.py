@@ -1,63 +1,92 @@
-"""The back-average's verdict on the real recording, and on simulated jerks."""
+"""The level and the power of the back-average's findings, in real EEG.
+
+Usage: python benchmarks/measures_backaverage.py [recordings, default 40] [level|power]
+"""
 
 import sys
 import warnings
 
-import mne
 import numpy as np
 import pandas as pd
 from _common import data_dir, show
-from _jerks import NAMES, with_jerks
-from scipy.signal import resample_poly
+from _jerks import patient
+from _planted import PEOPLE
 
 from mne_mrcp.datasets import load_dorsiflexion
 from mne_mrcp.measures import back_average
 
-N_RECORDINGS = int(sys.argv[1]) if len(sys.argv) > 1 else 150
-SFREQ = 480
+SIGNS = ("potential", "erd", "spike")
+ARTEFACTS = (None, "blinks", "heartbeat", "EMG leak", "response")
+ARTEFACTS += ("head, each electrode", "head, a tilt", "head, the rim")
+# µV of the slow potential, % of beta power and µV of the spike, planted together
+SIZES = ((5, 10, 2.5), (10, 20, 5), (15, 30, 10), (20, 40, 15))
 
 
-def backgrounds():
-    """Give six minutes of each PhysioNet person, with a break between runs."""
-    for person in ("S001", "S002"):
-        runs = []
-        for file in sorted((data_dir() / "eegmmidb").glob(f"{person}*.edf"))[1:]:
-            eeg = mne.io.read_raw_edf(file).get_data([n.ljust(4, ".") for n in NAMES])
-            runs.append(resample_poly(eeg[:, : 120 * 160], SFREQ, 160, axis=1))
-        yield np.hstack(runs)
+def results(seed, count, **options):
+    for case in range(count):
+        rng, person = np.random.default_rng([seed, case]), PEOPLE[case % 2]
+        raw, truth = patient(rng, person, **options)
+        yield person, back_average(raw, emg="EMG"), truth
 
 
-def verdicts(people, count, **options):
-    rng, rows = np.random.default_rng(0), []
-    for index in range(count):
-        duration = rng.uniform(0.02, 0.2)
-        raw, onsets = with_jerks(
-            rng, people[index % 2], SFREQ, duration=duration, **options
-        )
-        raw.set_annotations(mne.Annotations([120, 240], 0, "BAD boundary"))
-        result = back_average(raw, emg="EMG")
-        rows.append(
-            {
-                f"{v} (%)": 100 * (result.verdict == v)
-                for v in ("present", "inconclusive", "absent")
-            }
-            | {
-                "jerks": onsets.size,
-                "found (%)": 100 * result.durations.size / onsets.size,
-                "error of duration (ms)": 1e3
-                * abs(np.median(result.durations) - duration),
-            }
-        )
-    return pd.DataFrame(rows).mean()
+def level(count):
+    rows = []
+    for seed, artefact in enumerate(ARTEFACTS):
+        for _, result, _ in results(seed, count, artefact=artefact):
+            found = {sign: getattr(result, sign) for sign in SIGNS}
+            rows.append(
+                {"artefact": artefact or "none"}
+                | {f"{s} present": own.verdict == "present" for s, own in found.items()}
+                | {f"{s} absent": own.verdict == "absent" for s, own in found.items()}
+                | {"named": "not_cortical" in result.potential.doubts}
+                | {"any doubt": any(own.doubts for own in found.values())}
+            )
+    table = pd.DataFrame(rows).groupby("artefact", sort=False).mean()
+    show(f"Nothing before the jerks, % of {count} recordings", 100 * table, 1)
+
+
+def power(count):
+    rows = []
+    cases = [(sizes, {}) for sizes in SIZES]
+    cases += [((10, 30, 15), {"dipoles": True}), ((10, 30, 15), {"artefact": "blinks"})]
+    for seed, (sizes, options) in enumerate(cases, 100):
+        planted = dict(zip(SIGNS, np.array(sizes) * [1e-6, 0.01, 1e-6], strict=True))
+        for person, result, truth in results(seed, count, **planted, **options):
+            for sign, size in zip(SIGNS, sizes, strict=True):
+                case = {"sign": sign, "case": " ".join(options), "size": size}
+                scores = score(sign, getattr(result, sign), size, truth)
+                rows.append(case | scores | {person: scores["present"]})
+    table = pd.DataFrame(rows).groupby(["sign", "case", "size"]).mean()
+    show(
+        f"Planted signs, {count} recordings. Estimates are of the present ones",
+        table,
+        1,
+    )
+
+
+def score(sign, found, size, truth):
+    """Give verdicts and coverage in %, sizes in µV or %, and errors of time in ms."""
+    factor, true = (
+        (1, -size) if sign == "erd" else (1e6, size * (-1) ** (sign != "spike"))
+    )
+    row = {name: 100 * (found.verdict == name) for name in ("present", "absent")}
+    row["detectable"] = factor * found.detectable
+    if found.verdict == "present":
+        row["estimate"] = found.percent if sign == "erd" else factor * found.amplitude
+        row["covered"] = 100 * (found.ci[0] <= true / factor <= found.ci[1])
+        site = "Cz" if sign == "potential" else truth["side"]
+        row["electrode"] = 100 * (found.channel == site)
+    if found.verdict == "present" and sign != "erd":
+        time = truth["latency" if sign == "spike" else "onset"]
+        row["time error"] = 1e3 * abs(found.latency - time)
+        row["within 3 ms"] = 100 * (row["time error"] <= 3)
+        row["time covered"] = 100 * (found.latency_ci[0] <= time <= found.latency_ci[1])
+    return row
 
 
 if __name__ == "__main__":
     print(back_average(load_dorsiflexion(path=data_dir()), emg="TA"))
     warnings.simplefilter("ignore", RuntimeWarning)
-    people = list(backgrounds())
-    for name, count, options in (
-        ("A response only", N_RECORDINGS, {}),
-        ("And a spike 20 ms before", N_RECORDINGS // 5, {"spike": 20e-6}),
-        ("And a potential of 10 µV", N_RECORDINGS // 5, {"bp": 10e-6}),
-    ):
-        show(f"{name}, {count} recordings", [verdicts(people, count, **options)], 1)
+    for part in (level, power):
+        if part.__name__ in (sys.argv[2:] or [part.__name__]):
+            part(int(sys.argv[1]) if len(sys.argv) > 1 else 40)

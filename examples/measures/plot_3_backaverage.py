@@ -1,18 +1,37 @@
 """
-A back-average on one page
+What precedes these jerks?
 ==========================
 
-We have no patient's recording, so these "jerks" are the voluntary dorsiflexions that
-Usman Rashid recorded. A Bereitschaftspotential precedes them.
-``mne-mrcp backaverage FILE --emg TA --out results`` writes the same page as a PDF.
+Three simulated patients, each with the page that
+``mne-mrcp backaverage FILE --emg FCR --out results`` writes. No real patient's
+recording has been tried.
 """
 
 # %%
-import mne_mrcp
+# Functional jerks
+# ----------------
+# A slow potential and a fall of beta power precede long and variable bursts.
+from mne_mrcp.measures import back_average
+from mne_mrcp.simulation import simulate_jerks
 
-result = mne_mrcp.measures.back_average(mne_mrcp.datasets.load_dorsiflexion(), emg="TA")
-print(result)
-fig = result.plot(title="voluntary dorsiflexions")
+raw, _ = simulate_jerks("functional")
+fig = back_average(raw, emg="FCR").plot(title="simulated functional jerks")
 
 # %%
-result.to_data_frame().iloc[:, :9].round(3)
+# Cortical myoclonus
+# ------------------
+# A spike at C3 precedes brief bursts, which descend from the arm to the leg. They come
+# in clusters, so only the first of each can be tested for the slow signs.
+raw, _ = simulate_jerks("cortical")
+result = back_average(raw, emg="FCR")
+fig = result.plot(title="simulated cortical myoclonus")
+result.muscles.round(3)
+
+# %%
+# Neither
+# -------
+# The bursts spread from the neck, with nothing before them in the EEG.
+raw, _ = simulate_jerks("subcortical")
+result = back_average(raw, emg="FCR")
+fig = result.plot(title="simulated subcortical myoclonus")
+print(result)

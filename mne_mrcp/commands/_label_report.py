@@ -19,7 +19,7 @@ from mne_mrcp._utils import channels_of_type
 from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import typeset
 from mne_mrcp.measures import measure_mrcp
-from mne_mrcp.measures._internal import rectified_emg
+from mne_mrcp.measures._internal import emg_sweeps
 from mne_mrcp.preprocessing._internal import Movements, Trace
 from mne_mrcp.viz import plot_emg_onsets, plot_sensor_onsets, plot_waveforms
 from mne_mrcp.viz._internal import (
@@ -74,9 +74,9 @@ def label_report(
     if found and found[0].origin is not None:
         raw, picks, events = found[0].origin
         if found[0].kind == "emg":
-            emg = rectified_emg(raw, picks, events, (fit.times[0], fit.times[-1]))
-            if len(emg[1]):
-                add_figure(report, plot_rectified(*emg), "Averaged EMG")
+            lags, emg = emg_sweeps(raw, picks, events, (fit.times[0], fit.times[-1]))
+            if len(emg):
+                add_figure(report, plot_rectified(lags, abs(emg)), "Averaged EMG")
             figure = plot_emg_onsets(raw, events, list(picks), show=False)
         else:
             figure = plot_sensor_onsets(raw, events, list(picks), show=False)

@@ -20,7 +20,7 @@ from mne_mrcp.io._internal import recorded_inputs
 VERBS = {
     "demo": "label a simulated recording, or run a simulated study",
     "label": "label the MRCP in one recording or average",
-    "backaverage": "test for a Bereitschaftspotential before jerks, on one page",
+    "backaverage": "seek a slow potential, a beta decrease and a spike before jerks",
     "record": "check the signal of a live LSL stream, and record a calibration",
     "train": "train a detector, print its cross-validated score and save it",
     "detect": "find movements in a recording with a saved detector",

@@ -34,7 +34,15 @@ from .model._matched_filter import N_DRAWS as N_DRAWS
 from .model._matched_filter import p_value as p_value
 from .model._matched_filter import unit_rows as unit_rows
 from .model._windows import LOW_PASS as LOW_PASS
+from .premovement._assess import MIN_FOR_ABSENT as MIN_FOR_ABSENT
+from .premovement._assess import CaveatWarning as CaveatWarning
 from .premovement._assess import PremovementOptions as PremovementOptions
 from .premovement._assess import run_premovement_test as run_premovement_test
+from .premovement._assess import unsmeared as unsmeared
+from .premovement._potential import onsets_of as onsets_of
+from .premovement._potential import sized_shapes as sized_shapes
+from .premovement._potential import tested_shapes as tested_shapes
+from .premovement._trials import window_start as window_start
+from .quality._checks import MAX_HIGH_PASS as MAX_HIGH_PASS
 from .quality._flags import FLAGS as FLAGS
 from .quality._flags import advice_for as advice_for

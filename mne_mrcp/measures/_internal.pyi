@@ -1,8 +1,3 @@
-from ._backaverage import BackAverageOptions as BackAverageOptions
-from ._backaverage import run_back_average as run_back_average
-from ._backaverage_result import NOTICE as NOTICE
-from ._backaverage_result import Traces as Traces
-from ._emg import rectified_emg as rectified_emg
 from ._people import by_person as by_person
 from ._people import is_several as is_several
 from ._reliability import split_half_of_all as split_half_of_all
@@ -10,3 +5,9 @@ from ._signals import check_same_times as check_same_times
 from ._signals import loaded as loaded
 from ._signals import one_site as one_site
 from ._signals import trials_of as trials_of
+from .backaverage._finding import Traces as Traces
+from .backaverage._polygraphy import Muscle as Muscle
+from .backaverage._polygraphy import emg_sweeps as emg_sweeps
+from .backaverage._run import BackAverageOptions as BackAverageOptions
+from .backaverage._run import collected_warnings as collected_warnings
+from .backaverage._run import run_back_average as run_back_average

@@ -44,7 +44,10 @@ from .channels._positions import own_positions as own_positions
 from .channels._positions import standard_montage as standard_montage
 from .channels._positions import standard_positions as standard_positions
 from .epochs._cutting import check_baseline as check_baseline
+from .epochs._ocular import angles_between as angles_between
 from .epochs._ocular import check_eyes as check_eyes
+from .epochs._ocular import electrode_directions as electrode_directions
+from .epochs._ocular import site_directions as site_directions
 from .epochs._ocular import without_eyes as without_eyes
 from .epochs._overlap import is_crowded as is_crowded
 from .epochs._rejection import OUTLIER_Z as OUTLIER_Z

@@ -189,7 +189,9 @@ def _search_channels(
 ) -> dict[str, str]:
     mix, own = run.channels.mix, windows[np.isin(run.channels.eeg, names)]
     found = flat_or_noisy(own, names, mix.info["sfreq"])
-    if state.form is Input.RAW and state.recipe.use is not Use.PREMOVEMENT:
+    # A jerk's spike or its artefact would make an electrode pass for a muscle.
+    is_exempt = state.recipe.use is Use.PREMOVEMENT or state.recipe.jerks
+    if state.form is Input.RAW and not is_exempt:
         found |= not_eeg(mix, names, good_spans(mix.inst), run.uncorrected_onsets)
     return found
 

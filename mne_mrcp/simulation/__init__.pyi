@@ -1,5 +1,7 @@
 from ._epochs import simulate_epochs as simulate_epochs
 from ._epochs import simulate_evoked as simulate_evoked
+from ._jerks import SimulatedJerks as SimulatedJerks
+from ._jerks import simulate_jerks as simulate_jerks
 from ._rashid2019 import simulate_copy as simulate_copy
 from ._rashid2019 import simulate_paper_set as simulate_paper_set
 from ._raw import SimulatedMovements as SimulatedMovements

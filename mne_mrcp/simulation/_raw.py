@@ -178,7 +178,7 @@ def simulate_raw(
     for name, value in sizes.items():
         check_number(name, value, at_least=0)
     _check_task(lrp, lrp_onset, foreperiod, reaction_time, cnv)
-    positions, origin = _grid_positions(ch_names), _grid_positions([center])[0]
+    positions, origin = grid_positions(ch_names), grid_positions([center])[0]
 
     # A generator for each part, so that changing one leaves the others as they were.
     timing, eeg_rng, eye_rng, emg_rng = np.random.default_rng(random_state).spawn(4)
@@ -190,7 +190,7 @@ def simulate_raw(
     times = np.arange(round(duration * sfreq)) / sfreq
 
     source, rhythm_gain = _motor_source(timing, times, onsets, kinds, mrcps, jitter)
-    topography = _topography(positions, origin, _MRCP_WIDTH)
+    topography = topography_of(positions, origin, _MRCP_WIDTH)
     eeg = np.outer(topography, source)
     side_rng, cue_rng = timing.spawn(2)
     sides: tuple[str, ...] = ()
@@ -199,20 +199,20 @@ def simulate_raw(
             ("left", "right")[i % 2] for i in side_rng.permutation(n_movements)
         )
         for onset, side in zip(onsets, sides, strict=True):
-            near = _around(times, onset, _WAVE_SUPPORT)
+            near = around(times, onset, _WAVE_SUPPORT)
             wave = lrp * lrp_wave(times[near] - onset, lrp_onset)
             eeg[:, near] += np.outer(_lrp_topography(positions, side), wave)
     delays = np.empty(0)
     if foreperiod is not None:
         delays = np.round(cue_rng.uniform(*reaction_time, n_movements) * sfreq) / sfreq
         for warning in onsets - delays - foreperiod:
-            near = _around(times, warning, foreperiod + 1)
+            near = around(times, warning, foreperiod + 1)
             wave = cnv * cnv_wave(times[near] - warning, foreperiod)
             eeg[:, near] += np.outer(topography, wave)
     eeg += _background(eeg_rng, positions, times.size, sfreq, noise_rms, drift)
     alpha, mu, beta = (rhythm(eeg_rng, times.shape, sfreq, f) for f in _ALPHA_MU_BETA)
     eeg += np.outer(
-        _topography(positions, _ALPHA_CENTER, _ALPHA_WIDTH), alpha_rms * alpha
+        topography_of(positions, _ALPHA_CENTER, _ALPHA_WIDTH), alpha_rms * alpha
     )
     eeg += np.outer(topography, alpha_rms * rhythm_gain * (mu / 2 + beta / 4))
 
@@ -220,7 +220,7 @@ def simulate_raw(
     blinks = np.sort(eye_rng.uniform(0, duration, n_blinks))
     eog = np.zeros(times.size)
     for blink in blinks:
-        near = _around(times, blink, 0.5)
+        near = around(times, blink, 0.5)
         eog[near] += _BLINK_AMPLITUDE * _gaussian(times[near] - blink, _BLINK_SD)
     eeg += np.outer(
         np.exp(-0.45 * np.hypot(positions[:, 0] / 2, 5 - positions[:, 1])), eog
@@ -271,7 +271,7 @@ def _motor_source(
     """Give the MRCPs at their centre, and the gain of the mu and beta rhythms."""
     source, rhythm_gain = np.zeros(times.size), np.ones(times.size)
     for onset, kind in zip(onsets, kinds, strict=True):
-        near = _around(times, onset, _WAVE_SUPPORT)
+        near = around(times, onset, _WAVE_SUPPORT)
         lag, shift = times[near] - onset, jitter * rng.standard_normal()
         gain = 1 + _AMPLITUDE_CV * rng.standard_normal()
         source[near] += gain * mrcps[kind].waveform(lag - shift)
@@ -286,25 +286,28 @@ def _gaussian(lag: Array, sd: Array | float) -> Array:
 
 def _lrp_topography(positions: Array, side: str) -> Array:
     """Give a contralateral topography, whose gains at C3 and C4 differ by 1."""
-    contra, ipsi = _grid_positions(["C3", "C4"] if side == "right" else ["C4", "C3"])
+    contra, ipsi = grid_positions(["C3", "C4"] if side == "right" else ["C4", "C3"])
     return np.asarray(
-        _topography(positions, contra, _LRP_WIDTH)
-        / (1 - _topography(ipsi, contra, _LRP_WIDTH))
+        topography_of(positions, contra, _LRP_WIDTH)
+        / (1 - topography_of(ipsi, contra, _LRP_WIDTH))
     )
 
 
-def _grid_positions(ch_names: Sequence[str]) -> Array:
+def grid_positions(ch_names: Sequence[str]) -> Array:
+    """Give electrodes' places on the 10-10 grid."""
     positions = [grid_position(name) for name in ch_names]
     if not positions or None in positions:
         raise ValueError(f"Electrodes need 10-10 names, such as Cz, not {ch_names!r}.")
     return np.array(positions, dtype=float)
 
 
-def _topography(positions: Array, origin: Array, width: float) -> Array:
+def topography_of(positions: Array, origin: Array, width: float) -> Array:
+    """Give a Gaussian map, whose SD is in steps of the 10-10 grid."""
     return np.exp(-0.5 * ((positions - origin) ** 2).sum(axis=-1) / width**2)
 
 
-def _around(times: Array, time: float, reach: float) -> slice:
+def around(times: Array, time: float, reach: float) -> slice:
+    """Give the samples within ``reach`` of a time."""
     return slice(*np.searchsorted(times, [time - reach, time + reach]))
 
 
@@ -317,7 +320,7 @@ def _background(
     drift: float,
 ) -> Array:
     shape = (len(positions), n_times)
-    shared = 0.85 * _topography(
+    shared = 0.85 * topography_of(
         positions[:, None], positions, _NOISE_WIDTH
     ) + 0.15 * np.eye(len(positions))
     noise = np.linalg.cholesky(shared) @ pink_noise(rng, shape, sfreq) * noise_rms
@@ -337,14 +340,14 @@ def _emg(
 ) -> Array:
     envelope = np.zeros(times.size)
     for onset in onsets:
-        near, length = _around(times, onset, 1), rng.uniform(0.35, 0.6)
+        near, length = around(times, onset, 1), rng.uniform(0.35, 0.6)
         knots = onset + np.array([0, 0.04, length - 0.15, length])
         size = rng.uniform(80e-6, 160e-6)
         envelope[near] += np.interp(times[near], knots, [0, size, size, 0])
     muscle = shaped_noise(rng, times.shape, sfreq, lambda f: f / (1 + (f / 80) ** 2))
     emg = envelope * muscle + 4e-6 * rng.standard_normal(times.size)
     for beat in rng.normal(0.9, 0.04, round(times[-1] / 0.8) + 1).cumsum():
-        near = _around(times, beat, 0.4)
+        near = around(times, beat, 0.4)
         qrs, t_wave = (times[near] - beat) / 0.012, (times[near] - beat - 0.25) / 0.04
         emg[near] += heartbeat * (1 - qrs**2) * np.exp(-0.5 * qrs**2)
         emg[near] += heartbeat * 0.2 * np.exp(-0.5 * t_wave**2)

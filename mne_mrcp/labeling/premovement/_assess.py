@@ -21,7 +21,6 @@ from mne_mrcp._utils import (
     Options,
     Picks,
     Positive,
-    Step,
     Verbose,
     Voltage,
     bin_means,
@@ -54,7 +53,11 @@ if TYPE_CHECKING:
 _BIN = 0.1  # s
 _SMEAR = 0.8  # cycles of its cut-off by which a zero-phase low-pass reaches back
 _MIN_AMPLITUDE = 2.5e-6  # V: less than the real dorsiflexions' Laplacian at EMG onset
-_MIN_FOR_ABSENT = 1.9  # s: in a shorter window, an early ramp passes for drift
+MIN_FOR_ABSENT = 1.9  # s: in a shorter window, an early ramp passes for drift
+
+
+class CaveatWarning(RuntimeWarning):
+    """A potential that is there may not have been seen."""
 
 
 class PremovementOptions(Options):
@@ -162,7 +165,8 @@ class PremovementResult:
     data: Array
     model: Array
     sem: Array
-    _is_laplacian: bool
+    _weights: Mapping[str, float]
+    _onsets: Array
 
     def plot(
         self,
@@ -308,12 +312,10 @@ def run_premovement_test(
     _check_count(len(trials), dropped)
 
     highpass, lowpass = before.band
-    lowpass = min(lowpass, apparent_low_pass(trials, 1 / step))
-    # An amplifier's own filter, near the Nyquist rate, is causal.
-    span = np.flatnonzero(times <= -_SMEAR / lowpass * (lowpass < 0.45 / step))
+    span = unsmeared(times, trials, lowpass)
     if span.size * step < 0.75 or step > _BIN + 1e-9:
         raise ValueError(
-            f"At {1 / step:g} Hz, with a low-pass at {lowpass:.2g} Hz, too little is "
+            f"At {1 / step:g} Hz, and beyond the reach of the low-pass, too little is "
             "left before the movement. Give the unfiltered recording, or longer "
             "epochs."
         )
@@ -344,12 +346,12 @@ def run_premovement_test(
         )
     if locked := before.eyes is Eyes.LOCKED:
         caveats.append(f"{before.eyes.sentence} Record EOG, or Fp1 and Fp2.")
-    can_rule_out = not caveats and np.ptp(times[span]) >= _MIN_FOR_ABSENT
+    can_rule_out = not caveats and np.ptp(times[span]) >= MIN_FOR_ABSENT
     verdict = "absent" if can_rule_out and found.ci[0] > -least else "inconclusive"
     if len(rows) < dropped.total():
         caveats.append(f"Most trials were left out: {_reasons(dropped)}.")
     if caveats:
-        warn(" ".join(caveats))
+        warn(" ".join(caveats), CaveatWarning)
     rest = rows.mean(axis=0) - found.model
     return PremovementResult(
         verdict="present" if found.p_value <= alpha and not locked else verdict,
@@ -360,7 +362,8 @@ def run_premovement_test(
         alpha=alpha,
         ch_names=before.ch_names,
         derivation=str(before.derivation),
-        _is_laplacian=Step.LAPLACIAN in before.derivation,
+        _weights=before.weights,
+        _onsets=found.onsets,
         eyes=str(before.eyes) if before.ch_type == "eeg" else "",
         unit=unit,
         n_trials=len(rows),
@@ -372,6 +375,14 @@ def run_premovement_test(
         sem=(rows - rows @ np.linalg.pinv(line).T @ line.T).std(axis=0, ddof=1)
         / len(rows) ** 0.5,
     )
+
+
+def unsmeared(times: Array, trials: Array, lowpass: float) -> Array:
+    """Give the samples that a stated or apparent low-pass leaves free of later ones."""
+    sfreq = 1 / (times[1] - times[0])
+    lowpass = min(lowpass, apparent_low_pass(trials, sfreq))
+    # An amplifier's own filter, near the Nyquist rate, is causal.
+    return np.flatnonzero(times <= -_SMEAR / lowpass * (lowpass < 0.45 * sfreq))
 
 
 def _reasons(dropped: Mapping[str, int]) -> str:

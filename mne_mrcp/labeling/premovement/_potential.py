@@ -52,6 +52,7 @@ class Potential:
     amplitude: float
     ci: tuple[float, float]
     model: Array  # (n_bins,), without offset and drift
+    onsets: Array  # s: a sample of the posterior
 
 
 def _bank(
@@ -76,7 +77,7 @@ def _bank(
 
 
 @lru_cache(maxsize=4)
-def _sized_shapes(size: int, step: float) -> tuple[Array, Array]:
+def sized_shapes(size: int, step: float) -> tuple[Array, Array]:
     """Give every shape that the amplitude allows for, and its log prior."""
     turns = (_NO_TURN, *_SIZED_TURNS)
     shapes = np.vstack(
@@ -88,6 +89,16 @@ def _sized_shapes(size: int, step: float) -> tuple[Array, Array]:
     prior = np.full(len(turns), _TURN_PRIOR / len(_SIZED_TURNS))
     prior[0] = 1 - _TURN_PRIOR
     return shapes, np.log(prior).repeat(len(shapes) // len(turns))
+
+
+def tested_shapes(size: int, step: float) -> Array:
+    """Give the shapes that the test seeks; (n_shapes, n_bins)."""
+    return np.vstack([_bank(size, step, _TESTED, turn) for turn in _TESTED_TURNS])
+
+
+def onsets_of(shapes: Array, t: Array) -> Array:
+    """Give the time of the first bin in which each shape has left zero."""
+    return np.asarray(t[np.argmax(shapes > 0, axis=1)])
 
 
 def find_potential(t: Array, rows: Array, alpha: float) -> Potential:
@@ -110,13 +121,15 @@ def find_potential(t: Array, rows: Array, alpha: float) -> Potential:
         return scale * float(brentq(lambda size: below(size) - share, *ends))
 
     low, amplitude, high = map(quantile, (alpha / 2, 0.5, 1 - alpha / 2))
-    tested = [_bank(t.size, t[1] - t[0], _TESTED, turn) for turn in _TESTED_TURNS]
-    p_value = matched_test(t, -rows, np.vstack(tested), two_sided=False)
+    p_value = matched_test(
+        t, -rows, tested_shapes(t.size, t[1] - t[0]), two_sided=False
+    )
     # Less its drift, a late positivity matches a turn too. The sign tells them apart.
     if (positive := 1 - below(0)) > _MAX_POSITIVE:
         p_value = max(p_value, positive)
     shape = np.maximum(sizes * np.sign(amplitude), 1e-300) @ shapes
-    return Potential(p_value, amplitude, (low, high), amplitude * shape / shape.max())
+    model = amplitude * shape / shape.max()
+    return Potential(p_value, amplitude, (low, high), model, onsets_of(shapes, t))
 
 
 def _posterior(t: Array, rows: Array) -> tuple[Array, Array, Array]:
@@ -126,7 +139,7 @@ def _posterior(t: Array, rows: Array) -> tuple[Array, Array, Array]:
     """
     count, mean, line = len(rows), rows.mean(axis=0), np.vander(t, 2)
     noise = fit_covariance(t, rows - mean, drift=True) / (count - 1)
-    shapes, log_prior = _sized_shapes(t.size, round(t[1] - t[0], 9))
+    shapes, log_prior = sized_shapes(t.size, round(t[1] - t[0], 9))
     misfit = 1e-12
     for _ in range(2):  # the misfit needs a first estimate of the level
         whiten, _ = whitener(noise + misfit * np.eye(t.size), line)

@@ -56,6 +56,7 @@ class PremovementTrials:
     trials: Array
     dropped: Counter[str]
     ch_names: tuple[str, ...]
+    weights: dict[str, float]
     ch_type: str
     derivation: Derivation
     band: tuple[float, float]
@@ -104,7 +105,7 @@ def read_premovement_trials(
         tmin, tmax = _window_in_epochs(inst, window, intervals, recipe.recovery)
     else:
         intervals = np.concatenate([intervals_between(run.times) for run in movements])
-        ends = _window(*window, intervals, recipe.recovery, -np.inf), window[1]
+        ends = window_start(*window, intervals, recipe.recovery, -np.inf), window[1]
         first, last = (np.ceil(end * info["sfreq"] - 1e-6) for end in ends)
         tmin, tmax = first / info["sfreq"], (last - 1) / info["sfreq"]
     recipe = recipe.replace(
@@ -144,6 +145,7 @@ def read_premovement_trials(
         trials=np.array(list(weights.values())) @ data,
         dropped=_count_drops(epochs, is_cut),
         ch_names=tuple(names),
+        weights=weights,
         ch_type=ch_type,
         derivation=earlier.then(Step.LAPLACIAN, len(weights) - 1)
         if is_laplacian
@@ -191,12 +193,12 @@ def _window_in_epochs(
     """Give the times of the window's first and last sample."""
     times, known = epochs.times, np.empty(0) if intervals is None else intervals
     tmax = min(window[1], times[-1] + 1 / epochs.info["sfreq"])
-    tmin = _window(window[0], tmax, known, recovery, times[0])
+    tmin = window_start(window[0], tmax, known, recovery, times[0])
     inside = times[(times >= tmin - 1e-9) & (times < tmax - 1e-9)]
     return inside[0], inside[-1]
 
 
-def _window(
+def window_start(
     tmin: float | None, tmax: float, intervals: Array, recovery: float, earliest: float
 ) -> float:
     """Give the window's start: by default, as early as most trials allow."""

@@ -170,9 +170,11 @@ def fit_ocular(
     slow[:, ~usable] = 0
     is_eog = np.equal(channel_types(info), "eog")
     is_live = np.ptp(slow, axis=-1).any(axis=0)
-    places = _directions(info, np.array(names)[usable & ~is_eog].tolist())
+    places = electrode_directions(info, np.array(names)[usable & ~is_eog].tolist())
     units = np.array([places.get(name, np.full(3, np.nan)) for name in names])
-    angles = _angles(np.array([_sites()[name] for name in _EYES]), units)
+    angles = angles_between(
+        np.array([site_directions()[name] for name in _EYES]), units
+    )
     nearest, eog = angles.min(axis=0), np.eye(len(names))[usable & is_eog & is_live]
     is_frontal, is_periocular = units[:, 1] > _FRONTAL, nearest < _PERIOCULAR
     virtual = np.vstack([eog, _virtual_eog(units, is_periocular, is_live)])
@@ -209,22 +211,26 @@ def _combine(weights: Array, data: Array) -> Array:
     return np.asarray(weights[:, used] @ data[..., used, :])
 
 
-def _directions(info: mne.Info, names: Sequence[str]) -> dict[str, Array]:
+def electrode_directions(info: mne.Info, names: Sequence[str]) -> dict[str, Array]:
     """Give each electrode's direction from the head's centre, where it is known."""
     own = {name: at for name, at in own_positions(info).items() if name in names}
     named = {
-        n: _sites()[canonical_name(n)] for n in names if canonical_name(n) in _sites()
+        n: site_directions()[canonical_name(n)]
+        for n in names
+        if canonical_name(n) in site_directions()
     }
     named = {} if is_numbered_cap(info["ch_names"]) else named
     return directions(own) if len(own) >= max(MIN_FOR_SPHERE, len(named) + 1) else named
 
 
 @lru_cache(maxsize=1)
-def _sites() -> dict[str, Array]:
+def site_directions() -> dict[str, Array]:
+    """Give the same of the 10-05 sites, by their canonical names."""
     return directions(standard_positions())
 
 
-def _angles(first: Array, second: Array) -> Array:
+def angles_between(first: Array, second: Array) -> Array:
+    """Give the angles in degrees between two sets of directions."""
     return np.asarray(np.degrees(np.arccos(np.clip(first @ second.T, -1, 1))))
 
 
@@ -238,9 +244,9 @@ def _virtual_eog(units: Array, is_eye: Array, is_live: Array) -> Array:
     virtual = np.eye(len(units))[eye]
     if not (eye.size and others.size):
         return virtual[:0]
-    sites = np.array(list(_sites().values()))
-    centres = sites[_angles(sites, _sites()["CZ"]) < _MRCP_REACH]
-    distance = np.nan_to_num(_angles(units, centres))
+    sites = np.array(list(site_directions().values()))
+    centres = sites[angles_between(sites, site_directions()["CZ"]) < _MRCP_REACH]
+    distance = np.nan_to_num(angles_between(units, centres))
     gaussians = np.hstack([np.exp(-0.5 * (distance / sd) ** 2) for sd in _MRCP_WIDTHS])
     kernel = gaussians @ gaussians.T / gaussians.shape[1] + _NUGGET * np.eye(len(units))
     system = np.pad(kernel[np.ix_(others, others)], (0, 1), constant_values=1)

@@ -31,14 +31,15 @@ MIN_JERK_DURATION = 0.01  # s: the briefest bursts of cortical myoclonus
 _DRIFT = 3.0  # Hz, under which nothing is EMG or a QRS complex
 _SMOOTHING = 0.01  # s
 # A pause ends a burst if it lasts this long in s, and this share of the longer side.
-_MIN_PAUSE, _MIN_PAUSE_SHARE = 0.015, 0.2
-_LONG_PAUSE = 0.25  # s: this one ends any burst
+_MIN_PAUSE, _MIN_PAUSE_SHARE = 0.015, 0.12
+_TAIL_POWER, _TAIL_PAUSE_SHARE = 0.3, 0.5  # a far weaker side needs a longer one
+_LONG_BURST = 0.6  # s, beyond which the pause need not grow
 _ECG_RESIDUAL = 0.75  # the quantile of what is left of beats that counts as rest
 _TONIC = 0.25, 6.0  # s: activity with no pause in the first, for half the second
 _EDGE_FLOOR = 0.02  # of a burst's RMS: filters smear less than this beyond it
-_FAINT_EDGE = 6.0  # times the resting power: the first sign of a gradual onset
+_FAINT_EDGE = 3.0  # times the resting power: the first sign of a gradual onset
 _EDGE_REACH = 0.05  # s beyond a brief burst, in which its edge is sought
-_MIN_EDGE_SAMPLES = 4  # from which the variance after an edge is estimated
+_EDGE_EVIDENCE = 5.0  # the log-likelihood ratio that moves an edge outwards
 
 
 def jerk_bursts(
@@ -60,9 +61,19 @@ def jerk_bursts(
     runs = runs_reaching(power / rest, threshold, threshold**2)
     peaks = np.sqrt(peaks_of(power, runs))
     # Before the join, as stray motor units would bridge any pause.
-    is_strong = peaks >= MIN_RELATIVE_PEAK * typical_peak(peaks)
-    bursts = _edges(_join(runs[is_strong], sfreq), forward, backward, rest, sfreq)
-    bursts = _join(bursts, sfreq)
+    least = MIN_RELATIVE_PEAK * typical_peak(peaks)
+    is_strong = peaks >= least
+    seen = np.where(
+        in_beat & (threshold * rest > least**2), 0, power
+    )  # not under a beat
+    bursts = _edges(
+        _join(runs[is_strong], seen, sfreq, _MIN_PAUSE_SHARE),
+        forward,
+        backward,
+        rest,
+        sfreq,
+    )
+    bursts = _join(bursts, seen, sfreq, _TAIL_PAUSE_SHARE)
     is_apart = ~mask_of(bursts, power.size)[runs[:, 0]]
     is_long = np.diff(bursts)[:, 0] >= max(2, min_duration * sfreq)
     counts = {
@@ -94,12 +105,13 @@ def _smooth(power: Array, sfreq: float) -> Array:
 
 def _resting_power(power: Array, sfreq: float) -> Array:
     """Give the power between bursts at each sample. A held contraction raises it."""
-    from scipy.ndimage import median_filter, minimum_filter1d
+    from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
     size = round(2 * _SMOOTHING * sfreq)
     blocks = block_means(power, size)
     pause, span = (round(seconds * sfreq / size) | 1 for seconds in _TONIC)
     floor = median_filter(minimum_filter1d(blocks, pause), span)
+    floor = maximum_filter1d(floor, 2 * pause + 1)  # back out to a contraction's ends
     live = floor > 1e-6 * np.median(floor)  # a dropout is not the muscle at rest
     if not live.any():
         return np.zeros(power.size)
@@ -111,14 +123,17 @@ def _resting_power(power: Array, sfreq: float) -> Array:
     )
 
 
-def _join(runs: Array, sfreq: float) -> Array:
-    """Join the runs that only a dip of one burst parts."""
+def _join(runs: Array, power: Array, sfreq: float, tail_share: float) -> Array:
+    """Join the runs that only a dip of one burst parts. Zero power is unknown."""
     joined: list[list[int]] = []
     for start, stop in runs.tolist():
         while joined:
-            longer = max(stop - start, joined[-1][1] - joined[-1][0]) / sfreq
-            pause = (start - joined[-1][1]) / sfreq
-            if pause >= np.clip(_MIN_PAUSE_SHARE * longer, _MIN_PAUSE, _LONG_PAUSE):
+            first, last = joined[-1]
+            short, long = sorted([power[first:last], power[start:stop]], key=len)
+            is_tail = short.size == 0 or short.mean() < _TAIL_POWER * long.mean()
+            share = tail_share if is_tail else _MIN_PAUSE_SHARE
+            least = np.clip(share * long.size / sfreq, _MIN_PAUSE, share * _LONG_BURST)
+            if np.sum(power[last:start] > 0) >= least * sfreq:
                 break
             start = joined.pop()[0]
         joined.append([start, stop])
@@ -129,7 +144,6 @@ def _edges(
     runs: Array, forward: Array, backward: Array, rest: Array, sfreq: float
 ) -> Array:
     """Move each run's ends to the likeliest changes of variance."""
-    width = max(_MIN_EDGE_SAMPLES, round(_SMOOTHING * sfreq))
     limits = np.r_[0, (runs[:-1, 1] + runs[1:, 0]) // 2, forward.size]
     bursts = runs.copy()
     for burst, (start, stop), first, last in zip(
@@ -143,20 +157,21 @@ def _edges(
         rising = (forward[first:last] / noise)[: stop - first]
         falling = (backward[first:last] / noise)[start - first :][::-1]
         burst[:] = (
-            first + _change_point(rising, width),
-            last - _change_point(falling, width),
+            first + _change_point(rising),
+            last - _change_point(falling),
         )
     return bursts
 
 
-def _change_point(power: Array, width: int) -> int:
+def _change_point(power: Array) -> int:
     """Give the sample at which Gaussian noise of unit variance likeliest grows.
 
-    The new variance is first taken to be faint, and then as the next samples show it.
+    A gradual onset grows in steps, so fainter ones are sought before the first found.
     """
-    ratio, at = _FAINT_EDGE, 0
-    for _ in range(3):
-        even = ratio * np.log(ratio) / (ratio - 1)  # as likely under either
-        at = int(np.argmin(np.r_[0, np.cumsum(power[:-1] - even)]))
-        ratio = max(_FAINT_EDGE, power[at : at + width].mean())
+    at, ratio, least = power.size, max(power.mean(), _FAINT_EDGE), -np.inf
+    while at and ratio >= _FAINT_EDGE:
+        gains = np.cumsum(power[:at][::-1] * (1 - 1 / ratio) - np.log(ratio)) / 2
+        if gains.max() > least:
+            at -= int(gains.argmax()) + 1
+        ratio, least = ratio / 2, _EDGE_EVIDENCE
     return at

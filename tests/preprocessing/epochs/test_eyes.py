@@ -51,7 +51,7 @@ def test_blinks_before_the_events_make_no_potential():
     found = [back_average(raw, "move") for raw in raws]
     assert sum(result.verdict == "present" for result in found) <= 1
     assert "regressed out" in repr(found[0])
-    assert back_average(raws[0], "move", correct_eyes=False).verdict == "present"
+    assert assess_premovement(raws[0], "move", correct_eyes=False).verdict == "present"
     assert sum(assess_premovement(r, "move").verdict == "present" for r in raws) <= 1
 
 
@@ -95,7 +95,7 @@ def test_a_faulty_eye_channel_does_not_spoil_the_correction():
 def test_eyes_that_cannot_be_removed_are_named():
     blinking = recording(blink=250e-6)
     no_fp = blinking.copy().pick(NAMES[4:])
-    with pytest.warns(RuntimeWarning, match="eyes move with the events"):
+    with pytest.warns(RuntimeWarning, match="Eye movements are locked"):
         found = back_average(no_fp, "move")
     assert found.verdict == "inconclusive" and "Eye movements" in repr(found)
     for inst in (

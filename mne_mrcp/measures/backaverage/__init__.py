@@ -1,0 +1,1 @@
+"""Jerk-locked back-averaging: three findings in the EEG, and the polygraphy."""
