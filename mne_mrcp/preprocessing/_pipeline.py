@@ -205,7 +205,8 @@ def _eeg_windows(state: _State, run: Run, *, few: bool) -> Array:
         return _segmented.eeg_windows(channels, few=few)
     if state.recipe.use is Use.PREMOVEMENT:
         return _continuous.epoch_windows(run, Epoching.of(state.recipe))
-    return sample_windows(mix, channels.eeg, good_spans(mix.inst))
+    read = partial(sample_windows, mix, channels.eeg, good_spans(mix.inst))
+    return remembered(state.recipe.memo, ("windows", mix.weights.tobytes()), read)
 
 
 def _find_gaps(state: _State) -> None:
@@ -217,9 +218,12 @@ def _find_gaps(state: _State) -> None:
         needed = list(dict.fromkeys([*judges, *eog]))
         others = [*channels.eeg, *channels.kept, *ocular_channels(mix.info)]
         others = [n for n in channels.good([*dict.fromkeys(others)]) if n not in needed]
-        gaps, spoilt = scan_for_nan(mix, needed, others, breaks(mix.inst))
+        scan = partial(scan_for_nan, mix, needed, others, breaks(mix.inst))
+        memo, key = state.recipe.memo, (*needed, None, *others)
+        gaps, spoilt = remembered(memo, ("NaN", *key), scan)
         channels.mark(dict.fromkeys(spoilt, "NaN"))
-        run.gaps = gaps + flat_gaps(mix, judges, channels.spared)
+        scan_flat = partial(flat_gaps, mix, judges, channels.spared)
+        run.gaps = gaps + remembered(memo, ("flat", *key), scan_flat)
 
 
 def _find_steps(state: _State) -> None:
@@ -348,7 +352,8 @@ def _reject(state: _State, marks: Array, reason: str | tuple[str, ...]) -> None:
     """Drop the marked epochs, but for those that a reviewer kept."""
     restored = marks & _decided(state, Action.KEEP)
     _count(state, "restored", restored)
-    state.out.drop(marks & ~restored, reason, verbose="error")
+    if (marks & ~restored).any():  # MNE would copy the data even so
+        state.out.drop(marks & ~restored, reason, verbose="error")
 
 
 def _regress_eyes(state: _State) -> None:

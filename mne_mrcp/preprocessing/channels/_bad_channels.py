@@ -152,10 +152,10 @@ def _high_frequency_rise(trials: Array, sfreq: float) -> float:
     return float(np.sqrt(np.median(np.abs(burst) / (rest + 1e-18))))
 
 
-def is_average_referenced(windows: Array) -> bool:
-    """Tell whether the channels sum to nothing."""
-    moving = np.nan_to_num(np.diff(windows[..., :50]), posinf=0, neginf=0)
-    return len(windows) > 2 and bool(moving.mean(axis=0).std() < 0.01 * moving.std())
+def is_average_referenced(windows: Array, rows: Array) -> bool:
+    """Tell whether some channels sum to nothing."""
+    moving = np.nan_to_num(np.diff(windows[rows, :, :50]), posinf=0, neginf=0)
+    return len(moving) > 2 and bool(moving.mean(axis=0).std() < 0.01 * moving.std())
 
 
 def cancelling_pair(windows: Array, names: Sequence[str]) -> list[str]:

@@ -191,7 +191,7 @@ class ChannelState:
         """Note an average reference. Under a new one, the old cannot be restored."""
         stored = np.array([name != self.record.restored for name in self.eeg], bool)
         good = stored & np.isin(self.eeg, self.good(self.eeg))
-        if any(is_average_referenced(windows[rows]) for rows in (stored, good)):
+        if any(is_average_referenced(windows, rows) for rows in (stored, good)):
             self.record.reference = "average"
         if self.record.restored:
             linked = " and ".join(cancelling_pair(windows, self.eeg))
