@@ -15,9 +15,6 @@ from ._live import PROMPTS as PROMPTS
 from ._live import LiveWindow as LiveWindow
 from ._live import OperatorWindow as OperatorWindow
 from ._live import PatientScreen as PatientScreen
-from ._review import Page as Page
-from ._review import open_window as open_window
-from ._review import review_fit as review_fit
 from ._session import plot_session as plot_session
 from ._session import plot_trigger_average as plot_trigger_average
 from ._statistics import ScatterPanel as ScatterPanel
