@@ -25,7 +25,7 @@ def test_cleaned_epochs_give_the_labels_of_their_recording(run, listed, raw, tmp
     study = run(listed(raw, raw, file=["0_raw.fif", "a-epo.fif"]))
     first, second = study.fits.values()
     assert_allclose(first.data, second.data, atol=1e-9)
-    assert "1 file held cleaned epochs" in study.methods
+    assert "One file held cleaned epochs" in study.methods
     assert any("source of the onsets" in text for text in study.warnings)
 
 
