@@ -51,7 +51,7 @@ def corrected(
         return recipe, None
     corrections = read_corrections(args.out / CORRECTIONS)
     recording = recording_id(args.file, raw)
-    if stale := stale_warning(corrections, [recording], str(args.out / CORRECTIONS)):
+    if stale := stale_warning(corrections, [recording], CORRECTIONS):
         warn(stale)
     given = vars(args).copy()
     if file := montage_file(given.get("montage")):

@@ -23,9 +23,9 @@ from mne_mrcp.io._internal import (
 )
 
 _FORMAT, _VERSION = "mne-mrcp corrections", 1
-# How far other settings may shift an onset that is still the same one: half of
-# SAME_MOVEMENT in s, and for jerks in quick succession a share of their interval.
-_TOLERANCE, _TOLERANCE_SHARE = 0.25, 0.25
+# How far other settings may shift an onset that is still the same one, in s: half of
+# SAME_MOVEMENT, or the briefest jerk. For quick movements, a share of their interval.
+_TOLERANCE, _JERK_TOLERANCE, _TOLERANCE_SHARE = 0.25, 0.02, 0.25
 
 
 class Action(StrEnum):
@@ -66,12 +66,15 @@ class Onset:
 
 
 def replay(
-    times: Array, corrections: Iterable[Correction]
+    times: Array, corrections: Iterable[Correction], *, jerks: bool = False
 ) -> tuple[list[Onset], list[float]]:
     """Give the onsets in order, deleted ones too, and the times that matched none."""
     onsets = [Onset(time, row) for row, time in enumerate(times.tolist())]
     interval = np.median(np.diff(times)) if times.size > 1 else np.inf
-    tolerance, unmatched = min(_TOLERANCE, _TOLERANCE_SHARE * interval), []
+    tolerance = min(
+        _JERK_TOLERANCE if jerks else _TOLERANCE, _TOLERANCE_SHARE * interval
+    )
+    unmatched = []
     for item in corrections:
         if item.onset is None:
             continue

@@ -122,7 +122,8 @@ class Movements:
                 return read_trace(raw, names, is_emg=True) if len(names) == 1 else None
             except ValueError:  # a channel that is called EMG, but is none
                 return None
-        trace = read_trace(*self.origin[:2], is_emg=self.kind == "emg")
+        burst = float(np.nanmedian(self.durations))
+        trace = read_trace(*self.origin[:2], is_emg=self.kind == "emg", burst=burst)
         if self.alignment is None:
             return trace
         times = self.alignment.to_first(trace.times)
@@ -204,13 +205,13 @@ def find_movements(
 ) -> list[Movements]:
     """Give the movements of each run, on that run's clock, with any corrections."""
     found = remembered(recipe.memo, "movements", lambda: _automatic(raws, recipe))
-    return [_corrected(own, (*own.listed, *recipe.corrections)) for own in found]
+    return [_corrected(own, recipe) for own in found]
 
 
-def _corrected(found: Movements, corrections: Corrections) -> Movements:
-    if not corrections:
+def _corrected(found: Movements, recipe: TrialRecipe) -> Movements:
+    if not (corrections := (*found.listed, *recipe.corrections)):
         return found
-    onsets, unmatched = replay(found.times, corrections)
+    onsets, unmatched = replay(found.times, corrections, jerks=recipe.jerks)
     if unmatched:
         warn(
             f"The corrections at {listing([f'{t:.2f} s' for t in unmatched], 4)} match "

@@ -378,7 +378,8 @@ def _reject_outliers(state: _State) -> None:
 
 def _drop_by_hand(state: _State) -> None:
     """Drop what a reviewer dropped: last, so that no other trial's fate changes."""
-    if (marks := _decided(state, Action.DROP)).any():
+    # A back-average has further rules of its own, and does this after them.
+    if not state.recipe.jerks and (marks := _decided(state, Action.DROP)).any():
         _count(state, "dropped", marks)
         state.out.drop(marks, BY_HAND, verbose="error")
 

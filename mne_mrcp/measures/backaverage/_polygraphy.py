@@ -83,7 +83,7 @@ def polygraphy(
 
     found = {}
     if jerks.kind == "emg":
-        durations = jerks.durations
+        durations = jerks.durations[np.isfinite(jerks.durations)]  # not added by hand
         found[" − ".join(jerks.names)] = trigger, np.zeros(durations.size), durations
     for index in picks if wanted else [*picks, *unsure]:
         stored = carrier.ch_names[index]

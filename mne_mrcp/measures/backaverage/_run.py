@@ -50,6 +50,7 @@ from mne_mrcp.measures.backaverage._sources import CENTRAL, Montage, poles
 from mne_mrcp.measures.backaverage._spike import SPIKE_WINDOW, find_spike
 from mne_mrcp.measures.backaverage._trials import (
     JerkTrials,
+    as_reviewed,
     cut_isolated,
     cut_jerks,
     good_eeg,
@@ -59,6 +60,7 @@ from mne_mrcp.measures.backaverage._trials import (
 )
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
+    Action,
     Movements,
     TooFewTrialsError,
     TrialRecipe,
@@ -224,7 +226,8 @@ def _back_average(
     montage = Montage.of(info, good, names)
     brief = without_crowded(brief, quiet_before(jerks) >= -SPIKE_WINDOW[0])
     window = shift + SPIKE_WINDOW[0], shift + SPIKE_WINDOW[1]
-    brief = without_noisy(brief, montage, window, test.reject)
+    judged = without_noisy(brief, montage, window, test.reject)
+    brief, by_hand = as_reviewed(brief, judged, jerks)
     slow = erd = spike = Finding(doubts=(str(Doubt.TOO_FEW),))
     if brief.epochs is not None and len(brief) >= MIN_JERKS:
         lead = first_muscle(muscles)
@@ -236,7 +239,11 @@ def _back_average(
     recipe = recipe.replace(tmin=start, tmax=_AFTER, find_bads=False, bads=info["bads"])
     is_isolated = quiet_before(jerks, test.recovery) >= -start
     long = cut_isolated(raw, recipe, jerks, is_isolated)
-    long = without_noisy(long, montage, (start, tmax), test.reject)
+    judged = without_noisy(long, montage, (start, tmax), test.reject)
+    long, also = as_reviewed(long, judged, jerks)
+    for time in jerks.times[by_hand | also].tolist():
+        is_dropped = time in jerks.decided(Action.DROP)
+        record.runs[0].corrections["dropped" if is_dropped else "restored"] += 1
     results = _test_channels(long, names, test.replace(tmin=start, tmax=tmax))
     if long.epochs is not None and results:
         is_named = test.picks is not None or test.neighbors != "auto"

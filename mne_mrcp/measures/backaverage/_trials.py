@@ -9,6 +9,7 @@ from mne_mrcp._utils import Array, bin_means, channels_of_type, is_auto, samples
 from mne_mrcp.measures.backaverage._sources import SENSORIMOTOR, Montage
 from mne_mrcp.preprocessing import TrialRecord
 from mne_mrcp.preprocessing._internal import (
+    Action,
     Movements,
     TooFewTrialsError,
     TrialRecipe,
@@ -106,6 +107,20 @@ def without_noisy(
         return trials.left_out(outliers(rows), "far noisier than the others")
     is_large = np.ptp(rows, axis=-1).max(axis=1) > reject
     return trials.left_out(is_large, "over the amplitude limit")
+
+
+def as_reviewed(
+    trials: JerkTrials, judged: JerkTrials, jerks: Movements
+) -> tuple[JerkTrials, Array]:
+    """Let a reviewer overrule ``without_noisy``, and mark the jerks it changes."""
+    is_usable, is_kept = trials.reasons == "", judged.reasons == ""
+    restored = is_usable & ~is_kept & np.isin(jerks.times, jerks.decided(Action.KEEP))
+    dropped = is_kept & np.isin(jerks.times, jerks.decided(Action.DROP))
+    if not (restored | dropped).any():
+        return judged, dropped
+    reasons = np.select([restored, dropped], ["", "by hand"], judged.reasons)
+    left = trials.left_out((reasons != "")[is_usable], "")
+    return replace(left, reasons=reasons), restored | dropped
 
 
 def good_eeg(info: mne.Info) -> list[str]:

@@ -15,7 +15,7 @@ from mne_mrcp.preprocessing.onsets._emg import read_emg
 from mne_mrcp.preprocessing.onsets._sensors import read_sensor
 from mne_mrcp.preprocessing.onsets._tkeo import clean_emg
 
-_SMOOTHING = 0.05  # s, of the rectified EMG
+_SMOOTHING, _SMOOTHING_SHARE = 0.05, 0.2  # of the rectified EMG: s, or of a brief burst
 _LAGS = np.arange(-100, 101) / 100  # s, at which a burst is judged
 _REST, _BURST = (_LAGS >= -0.6) & (_LAGS <= -0.1), _LAGS >= 0
 # An unusual size or duration is this many SDs, and this factor, from the median.
@@ -51,8 +51,13 @@ class Trace:
         return np.asarray(np.abs(around(self.signal, lags) - rest))
 
 
-def read_trace(raw: mne.io.BaseRaw, picks: Sequence[str], *, is_emg: bool) -> Trace:
-    """Give the cleaned EMG, a sensor, or the length of an accelerometer's vector."""
+def read_trace(
+    raw: mne.io.BaseRaw, picks: Sequence[str], *, is_emg: bool, burst: float = np.nan
+) -> Trace:
+    """Give the cleaned EMG, a sensor, or the length of an accelerometer's vector.
+
+    ``burst`` is the usual duration of a burst in s, if it is known.
+    """
     from scipy.ndimage import uniform_filter1d
 
     signal, envelope = np.full((2, raw.n_times), np.nan)
@@ -65,9 +70,10 @@ def read_trace(raw: mne.io.BaseRaw, picks: Sequence[str], *, is_emg: bool) -> Tr
         return Trace(raw.times, signal, None)
     _, emg, spans = read_emg(raw, list(picks))
     sfreq = raw.info["sfreq"]
+    width = max(1, round(np.fmin(_SMOOTHING, _SMOOTHING_SHARE * burst) * sfreq))
     for start, stop in spans:
         signal[start:stop] = part = clean_emg(emg[start:stop], sfreq)
-        envelope[start:stop] = uniform_filter1d(abs(part), round(_SMOOTHING * sfreq))
+        envelope[start:stop] = uniform_filter1d(abs(part), width)
     return Trace(raw.times, signal, envelope)
 
 

@@ -6,7 +6,13 @@ import numpy as np
 
 from mne_mrcp.labeling import MRCPFit
 from mne_mrcp.labeling._internal import display_unit, typeset
-from mne_mrcp.viz._figure import draw_wave, draw_zero, mean_and_error, style_axes
+from mne_mrcp.viz._figure import (
+    draw_wave,
+    draw_zero,
+    literal,
+    mean_and_error,
+    style_axes,
+)
 from mne_mrcp.viz._fit import plot_fit
 from mne_mrcp.viz._trials import draw_trials, sweep_lags
 from mne_mrcp.viz.review._state import Average, Review
@@ -42,10 +48,11 @@ class ResultPanels:
             draw_wave(
                 ax, average.times, *mean_and_error(1e6 * average.trials), color="0.2"
             )
-            title = f"Mean ± standard error of {len(average.trials)} trials"
+            title = f"{literal(average.title)}: {len(average.trials)} trials, ± SE"
             style_axes(ax, title, ylabel="Amplitude (µV)", xmargin=0)
         if not is_large:
             ax.set_xlabel("")
+            ax.locator_params(axis="x", nbins=6)
         for image in self._images:
             image.set_visible(False)
         if average is not None and not is_large:

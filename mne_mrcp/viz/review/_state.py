@@ -97,6 +97,7 @@ class Average:
     trials: Array  # the kept ones, run after run
     fit: MRCPFit | None
     notes: Sequence[str]
+    title: str = ""  # of an average that has no fit
 
 
 #: The runs of a recording, and what averages them by their recipes.
