@@ -1,4 +1,4 @@
-"""A detector through a session: failing channels, a stimulator, trials and labels."""
+"""A detector through a session: failing channels, trials and labels."""
 
 import warnings
 
@@ -8,7 +8,7 @@ from _common import show
 from _sessions import RING, cell, physionet, score, simulated, splits, spoil
 
 from mne_mrcp import ContinuousDetector
-from mne_mrcp.detection import cross_validate_detector, score_detections
+from mne_mrcp.detection import cross_validate_detector
 
 warnings.simplefilter("ignore", RuntimeWarning)
 FAULTS = ["flat", "8 µV, white", "8 µV, under 3 Hz", "sweat, 50 µV", "gain of 0.3"]
@@ -67,33 +67,6 @@ def clean_data(fitted):
         for name, items in pairs.items()
     ]
     show("Problems that are reported in clean recordings", rows, 0)
-
-
-def stimulated(detector, raw, tail, blank):
-    """Add 0.6 to 2 mV, by channel, 20 ms after each trigger."""
-    data, sfreq = raw.get_data(detector.ch_names_), detector.sfreq_
-    sizes = np.random.default_rng(0).permutation(np.linspace(0.6e-3, 2e-3, len(data)))
-    pulse = np.outer(sizes, np.exp(-np.arange(round(6 * sfreq)) / sfreq / tail))
-    stream, found, size = detector.stream(blank=blank), [], round(0.04 * sfreq)
-    for at in range(0, data.shape[1], size):
-        for time in stream.push(data[:, at : at + size]):
-            found.append(time)
-            later = data[:, round((time + 0.02) * sfreq) :][:, : pulse.shape[1]]
-            later += pulse[:, : later.shape[1]]
-    onsets = raw.annotations.onset - raw.first_time
-    return score_detections(found, onsets, spans=[(0, raw.times[-1])])
-
-
-def stimulator(detector, raw):
-    rows = [
-        {"tail s": tail}
-        | {
-            f"blank {b}": cell([stimulated(detector, raw, tail, b)])
-            for b in (0, 0.5, 1)
-        }
-        for tail in (0.05, 0.1, 0.2)
-    ]
-    show("Real: a pulse with an exponential tail after each trigger", rows)
 
 
 def trials():
@@ -169,6 +142,5 @@ if __name__ == "__main__":
     dead_channels(detectors)
     other_faults(*detectors["real"][0])
     clean_data(detectors)
-    stimulator(*detectors["real"][0])
     trials()
     labels()

@@ -48,7 +48,7 @@ class Stream:
             }.items():
                 if values is not None:
                     ElementTree.SubElement(node, key).text = str(values[index])
-        return ElementTree.tostring(root, "unicode")
+        return ElementTree.tostring(root, "unicode").encode("latin1").decode()
 
     def pull_chunk(self, timeout):
         if self.is_lost:

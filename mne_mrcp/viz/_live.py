@@ -136,7 +136,7 @@ class OperatorWindow:
         if self._samples is not None:
             self._draw_signals(self._samples, now)
         if self._decisions:
-            self._draw_scores()
+            self._draw_scores(_GOOD if now["health"] else _UNKNOWN)
         self.fig.canvas.draw_idle()
 
     def _add(self, snapshot: Mapping[str, Any]) -> None:
@@ -204,12 +204,12 @@ class OperatorWindow:
             for label, color in zip(ax.get_yticklabels(), colors, strict=True):
                 label.set(color=color, size=points, weight="bold")
 
-    def _draw_scores(self) -> None:
+    def _draw_scores(self, shade: str) -> None:
         if (ax := self._scores) is None:
             self._signals.set_position((0.13, 0.35, 0.84, 0.55))
             ax = self._scores = self.fig.add_axes((0.13, 0.09, 0.84, 0.18))
             ax.set(xlim=(-_SCORE_SHOWN, 0), ylabel="Score")
-            ax.set_xlabel("Time (s). Green is armed, and a dot is a trigger", size=9)
+            ax.set_xlabel("Time (s). Shaded is armed, and a dot is a trigger", size=9)
             self._keys.set_text(f"{_LIVE_KEYS}Closing this does not stop the session.")
         for artist in (*ax.lines, *ax.collections, *ax.texts):
             artist.remove()
@@ -226,5 +226,5 @@ class OperatorWindow:
         margin = 0.2 * np.ptp(values) or 1
         ax.set_ylim(low := values.min() - margin, high := values.max() + margin)
         ax.fill_between(
-            times - end, low, high, armed > 0, color=_GOOD, alpha=0.15, lw=0
+            times - end, low, high, armed > 0, color=shade, alpha=0.15, lw=0
         )

@@ -91,6 +91,7 @@ def run(args: argparse.Namespace) -> int:
             args.spelling,
             stimulator=stimulator,
             logs=logs,
+            overwrite=args.overwrite,
         )
         saved = session.run(stop)
     if saved:

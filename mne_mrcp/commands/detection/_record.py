@@ -56,7 +56,10 @@ def run(args: argparse.Namespace) -> int:
             except OSError as error:
                 raise OptionError(f"{error} Or give --no-window.") from None
             displays = Displays(displays.console, windows[1], windows[0])
-        saved = Recorder(path, options, displays, args.spelling).run(stop)
+        recorder = Recorder(
+            path, options, displays, args.spelling, overwrite=args.overwrite
+        )
+        saved = recorder.run(stop)
     if not saved:
         raise ValueError("Nothing was recorded, as it ended during the signal check.")
     print(f"Wrote {path}")

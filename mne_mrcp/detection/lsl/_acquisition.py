@@ -15,7 +15,7 @@ from mne_mrcp._utils import Array, Message, OptionError, listing, marked, option
 from mne_mrcp.detection._events import nearest
 from mne_mrcp.detection._options import SourceOptions
 from mne_mrcp.detection.lsl._signals import EMGInlet, Needs, SignalInlet
-from mne_mrcp.detection.lsl._streams import SEARCH, Inlet, Log, MarkerInlet, matching
+from mne_mrcp.detection.lsl._streams import Inlet, Log, MarkerInlet, matching, search
 from mne_mrcp.detection.online._stream import Timestamps, describe_gap
 
 if TYPE_CHECKING:
@@ -65,10 +65,14 @@ class Acquisition:
         return self.position / self.eeg.sfreq if self.position else 0.0
 
     @property
+    def is_connected(self) -> bool:
+        """Whether the EEG stream is open, and has given a sample."""
+        return self.eeg.is_open and not self.eeg.is_new
+
+    @property
     def is_flowing(self) -> bool:
-        """Whether samples of the EEG are coming."""
-        eeg = self.eeg
-        return eeg.is_open and not eeg.is_new and time.monotonic() - eeg.heard < _QUIET
+        """Whether it has done so lately."""
+        return self.is_connected and time.monotonic() - self.eeg.heard < _QUIET
 
     @property
     def inlets(self) -> list[Inlet]:
@@ -80,7 +84,7 @@ class Acquisition:
         timeout = self._options.timeout
         deadline = time.monotonic() + timeout
         while not stop.is_set():
-            streams = self._lsl.resolve_streams(SEARCH)
+            streams = search(self._lsl)
             absent = [i for i in self.inlets if not matching(streams, i.name, i.stype)]
             if not absent:
                 self._add_unnamed([s for s in streams if s.name not in own])

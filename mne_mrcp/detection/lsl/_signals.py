@@ -109,8 +109,10 @@ class SignalInlet(Inlet):
         if not self.names:
             self.names, self.types, self.sfreq = names, types, float(found.sfreq)
         rows = [find_channel(name, names) for name in self.names]
-        self._rows = np.array([row or 0 for row in rows])
-        self._factors = np.c_[[np.nan if i is None else factors[i] for i in rows]]
+        is_same = rows == [*range(len(names))]
+        self._rows = None if is_same else np.array([row or 0 for row in rows])
+        own = [[np.nan if row is None else factors[row]] for row in rows]
+        self._factors = np.array(own, "f4")
         self._is_foreign_clock: bool | None = None
         self.heard, self.is_new = time.monotonic(), True
 
@@ -159,7 +161,8 @@ class SignalInlet(Inlet):
         self.heard = time.monotonic()
         if self._is_foreign_clock is not False:
             self._follow_clock(float(stamps[-1]))
-        return (data.T[self._rows] * self._factors).astype(np.float32), stamps.copy()
+        rows = data.T if self._rows is None else data.T[self._rows]
+        return np.multiply(rows, self._factors, order="C", dtype="f4"), stamps.copy()
 
     def _follow_clock(self, newest: float) -> None:
         """Find the offset of timestamps that are not on LSL's clock."""

@@ -23,6 +23,24 @@ _BUFFER = 30  # s that may wait in an inlet
 LOST = (RuntimeError, TimeoutError)  # mne-lsl's errors for a source that has gone
 
 
+def search(lsl: ModuleType) -> list["StreamInfo"]:
+    """Look briefly for all streams."""
+    try:
+        return list(lsl.resolve_streams(SEARCH))
+    except UnicodeDecodeError as error:  # mne-lsl reads the names of all
+        raise OptionError(
+            f"The LSL stream {error.object[:40]!r} is not named in UTF-8, so no stream "
+            "can be listed. Stop it, or rename it."
+        ) from None
+
+
+def _description(inlet: "StreamInlet") -> ElementTree.Element:
+    try:
+        return ElementTree.fromstring(inlet.get_sinfo(TIMEOUT).as_xml)
+    except UnicodeDecodeError as error:  # as from a program that writes µV in Latin-1
+        return ElementTree.fromstring(error.object.decode("latin1"))
+
+
 def matching(
     streams: Sequence["StreamInfo"], name: str | None, stype: str
 ) -> list["StreamInfo"]:
@@ -95,7 +113,7 @@ class Inlet(ABC):
             )
             inlet.open_stream(TIMEOUT)
             self._correction = inlet.time_correction(TIMEOUT)  # the first is slow
-            description = ElementTree.fromstring(inlet.get_sinfo(TIMEOUT).as_xml)
+            description = _description(inlet)
             self._lag = stated_number(
                 description, "desc/synchronization/offset_mean", 0
             )
@@ -132,7 +150,7 @@ class Inlet(ABC):
         told = set()
         while not self._closed.is_set():
             try:
-                if self.connect(self._lsl.resolve_streams(SEARCH)):
+                if self.connect(search(self._lsl)):
                     self._log("connected", f"Reading {self.name!r} again.")
                     return
             except ValueError as error:

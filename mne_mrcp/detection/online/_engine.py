@@ -185,7 +185,7 @@ class Engine:
             size = self.front.position - start
             if gain_is_open and not bridged:
                 self._measure_gain(data[:, :size])
-            guard.previous = None if blanked else data[:, size - 1 : size].copy()
+            guard.previous = None if blanked else data[:, size - 1].copy()
             if guard.is_exhausted(self.front.position):
                 self.skip(0)
             data = data[:, size:]
@@ -248,7 +248,7 @@ class Engine:
         triggers = (made.samples[made.fired] + 1).tolist()
         for after in triggers:
             watched = data[:, after - start : size][:, : guard.n_watch]
-            newest = data[:, after - start - 1, None]
+            newest = data[:, after - start - 1]
             if watched.size and (
                 self._n_blank
                 or guard.find(watched, newest, None, self.quality.channels).size
@@ -279,8 +279,9 @@ class Engine:
 
     def _unreliable(self, samples: Array, scores: Array) -> Array:
         """Mark the decisions at which the budget does not hold."""
-        marks = np.full(samples.size, not self.budget_holds)
-        if self._is_in_range and self.model.scorer.is_whitened:
+        is_in_range = self._is_in_range
+        marks = np.full(samples.size, self._polarity.inverted or not is_in_range)
+        if is_in_range and self.model.scorer.is_whitened:
             times = samples / self.model.sampling.sfreq
             latest, changes = self._polarity.follow(
                 times, scores - self._neutral, self.model.threshold
@@ -309,7 +310,7 @@ class Engine:
 
         (fired, held), kinds = np.zeros((2, samples.size), bool), _NONE.kinds
         above = (scores > self.threshold) & armed
-        if self._hold and (above & unreliable).any():
+        if self._hold and unreliable.any():
             which = fire(
                 above & unreliable, samples, model.n_refractory, self._next_held
             )

@@ -324,18 +324,19 @@ class FrontEnd:
         n_rows = max(1, _CACHE_VALUES // data.shape[1])
         for first in range(0, len(data), n_rows):
             some = slice(first, first + n_rows)
-            change = _changes(data[some], previous[some])
+            change = abs_changes(data[some], previous[some])
             suspect[some] = ~(change.max(axis=1) < self._largest[some])
             suspect[some] |= _may_be_flat(
                 change, self._repeats[some], self.limits.n_flat
             )
-        suspect[self._left_out] = False
-        before, self._repeats = self._repeats, np.zeros_like(self._repeats)
+        if self._left_out.size:
+            suspect[self._left_out] = False
+        before, self._repeats = self._repeats, np.zeros(len(data), int)
         if not suspect.any():
             self._was_finite = True
             return None
         rows = np.flatnonzero(suspect)
-        change = _changes(data[rows], previous[rows])
+        change = abs_changes(data[rows], previous[rows])
         valid = self._find_faults(rows, data[rows], change, before[rows])
         return None if valid.all() else valid
 
@@ -402,12 +403,13 @@ class FrontEnd:
         )
         series = np.concatenate([self._band, band], axis=1)
         self._band = series[:, 1 - n_times :].copy()
-        series[self._left_out] = 0
+        if self._left_out.size:
+            series[self._left_out] = 0
         starts = np.arange(series.shape[1] - n_times + 1)
         return [Windows(series, starts, newest - decim * starts[::-1], n_times)]
 
 
-def _changes(data: Array, previous: Array) -> Array:
+def abs_changes(data: Array, previous: Array) -> Array:
     """Return the absolute first difference that leads to each sample."""
     change = np.empty(data.shape)
     with np.errstate(invalid="ignore", over="ignore"):

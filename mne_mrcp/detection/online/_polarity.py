@@ -36,7 +36,9 @@ class Polarity(NamedTuple):
         """Take centred scores. Return the new state, and where ``inverted`` flips."""
         inverted, evidence, peak, last = self
         changes, level = [], max(_NOISE_LEVEL, threshold)
-        crossings = np.flatnonzero(np.abs(scores) > level).tolist()
+        crossings = (np.abs(scores) > level).nonzero()[0].tolist()
+        if not (crossings or peak):
+            return self, []
         for index in [*crossings, None]:
             time = times[-1 if index is None else index]
             if peak and time > last + _EXCURSION_GAP:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mne_mrcp._utils import Array
+from mne_mrcp.detection.online._frontend import abs_changes
 from mne_mrcp.detection.online._model import Model
 
 # These were set on the pulses of benchmarks/detection_safety.py.
@@ -23,7 +24,7 @@ class ArtefactGuard:
     def __init__(self, model: Model):
         self.until: float = -math.inf  # the sample at which the watch ends
         self.bridged_until: float = -math.inf
-        self.previous: Array | None = None  # the sample before the next, as a column
+        self.previous: Array | None = None  # the sample before the next
         self._deadline = -math.inf
         self._gate, sfreq = model.gate, model.sampling.sfreq
         self.n_watch, self.n_hold = round(_WATCH * sfreq), round(_HOLD * sfreq)
@@ -51,11 +52,12 @@ class ArtefactGuard:
         """Return the indices of the samples that step, or are far from ``level``."""
         if self._gate is None:
             return np.empty(0, int)
-        before = data[:, :1] if previous is None else previous
-        with np.errstate(invalid="ignore", over="ignore"):
-            over = np.abs(np.diff(data, prepend=before)) > self._step
-            if level is not None:
-                over |= np.abs(data - level) > self._tail
+        before = data[:, 0] if previous is None else previous
+        over = abs_changes(data, before) > self._step
+        if level is not None:
+            over |= np.abs(data - level) > self._tail
+        if not over.any():
+            return np.empty(0, int)
         over[list(bad)] = False
         # A stimulator reaches many electrodes. One alone is the quality monitor's.
         return np.flatnonzero(over.sum(axis=0) >= min(2, len(over) - len(bad)))

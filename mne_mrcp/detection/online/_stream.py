@@ -279,7 +279,7 @@ class DetectorStream:
         ]
         made = join_decisions(parts)
         self.labels = [engine.model.kinds[kind] for kind in made.kinds]
-        return np.concatenate(times), made, notes
+        return times[0] if len(times) == 1 else np.concatenate(times), made, notes
 
     def _decimate(
         self, data: Array, stamps: Array | None
@@ -423,8 +423,9 @@ class Timestamps:
         late = known[first:] - known[first - 1 : -1] - 1 / self._sfreq
         suspect = np.abs(late) > self._tolerance
         forced = n_old if self._broken and n_old else -1
-        suspect[:1] |= forced > 0
-        for at in (first + np.flatnonzero(suspect)).tolist():
+        if forced > 0:
+            suspect[:1] = True
+        for at in (first + index for index in suspect.nonzero()[0].tolist()):
             length = float(late[at - first])
             if length > 0:
                 before = known[max(since, at - self._n_recent) : at]

@@ -72,10 +72,12 @@ class LiveSession(SessionLoop):
         *,
         stimulator: Stimulator | None = None,
         logs: Sequence[Path] = (),
+        overwrite: bool = False,
     ):
         """Take ``logs``: further places for the table of events."""
         super().__init__(options, displays, spelling, self._needs)
         self._detector, self._folder, self._options = detector, folder, options
+        self._overwrite = overwrite
         self._stimulator, self._model = stimulator, detector._model
         self._arm_window = check_session(detector, options)
         self._cues: MarkerInlet | None = None
@@ -139,14 +141,16 @@ class LiveSession(SessionLoop):
         self._stream_names = {n: eeg.names[i] for n, i in rows.items() if i is not None}
         # A twentieth of the threshold changes the false alarms by a third or so.
         self._threshold_step = abs(self.stream.threshold) / 20 or 0.05
-        for name in _folder.FILES:  # of a session that may be replaced
+        for name in _folder.FILES if self._overwrite else ():
             (folder / name).unlink(missing_ok=True)
         self._detector.save(folder / _folder.DETECTOR)
         path = folder / _folder.HEADER
         write_sealed(path, _folder.KIND, _folder.VERSION, header, overwrite=False)
         info.set_meas_date(datetime.now(UTC))
         tables = [*self._logs, self._scores, self._controls]
-        self._writer = Writer(folder / _folder.RECORDING, info, tables)
+        self._writer = Writer(
+            folder / _folder.RECORDING, info, tables, overwrite=self._overwrite
+        )
         for entry in self._early:
             self._keep(entry)
         if self._arm_window is not None:
@@ -193,7 +197,9 @@ class LiveSession(SessionLoop):
             self._log("cue", "Not to move.", stamp=stamp, at=at, label="no-go")
         elif wanted and text not in wanted:
             return
-        elif why := self._suspended or "the EEG has stopped" * (not source.is_flowing):
+        elif why := self._suspended or "the EEG has stopped" * (
+            not source.is_connected
+        ):
             self._log("cue", f"{text!r} arms nothing: {why}.", stamp=stamp)
         elif not stop > 0 or stamp > self._lsl.local_clock() + _MAX_AHEAD:
             why = "is too old, or is not stamped on LSL's clock, and arms nothing"

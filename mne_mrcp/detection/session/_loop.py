@@ -136,7 +136,7 @@ class SessionLoop(ABC):
 
     def _on_marker(self, inlet: MarkerInlet | None, stamp: float, text: str) -> None:
         """Take a marker, or with None a prompt that the patient has been shown."""
-        if self._writer and self._source.is_flowing:
+        if self._writer and self._source.is_connected:
             self._writer.annotate(self._source.time_of(stamp), text)
 
     def _log(

@@ -29,9 +29,11 @@ class Recorder(SessionLoop):
         options: RecordOptions,
         displays: Displays,
         spelling: Mapping[str, str],
+        *,
+        overwrite: bool = False,
     ):
         super().__init__(options, displays, spelling)
-        self._path, self._options = path, options
+        self._path, self._options, self._overwrite = path, options, overwrite
         self._cue_outlet = self._open_markers("mne-mrcp-cues")
         self._own.append("mne-mrcp")
         self._health: dict[str, str] = {}
@@ -148,4 +150,5 @@ class Recorder(SessionLoop):
         n_good = [*self._health.values()].count("good")
         self._log("started", f"{n_good} of {len(self._health)} channels are good.")
         self._source.restart()
-        self._writer, self._steps = Writer(self._path, self._info), self._plan()
+        self._writer = Writer(self._path, self._info, overwrite=self._overwrite)
+        self._steps = self._plan()

@@ -102,9 +102,9 @@ def _trials(session: Session, score: DetectionScore | None) -> "pd.DataFrame":
         for time in session.triggers:
             onset = hits.get(time.round(6), np.nan)
             outcome = "hit" if onset >= 0 else "false" if score else "trigger"
-            rows.append((np.fmin(time, onset), None, onset, time, outcome))
+            rows.append((np.fmin(time, onset), np.nan, onset, time, outcome))
         missed = onsets if score is None else onsets[~score.hits]
-        rows += [(onset, None, onset, np.nan, "miss") for onset in missed]
+        rows += [(onset, np.nan, onset, np.nan, "miss") for onset in missed]
     else:
         trace = session.trace
         for time in session._cues("go"):

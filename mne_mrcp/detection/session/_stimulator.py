@@ -72,17 +72,21 @@ class Stimulator:
             self._port.read(self._port.in_waiting)  # and drop what the device says
         except OSError as error:
             self.error = self.error or str(error)
+        self._lower_if_stuck()
 
     def close(self) -> None:
         """End any pulse, and let go of the port."""
         if self._fall.is_alive():
             self._fall.join()
-        if self.error:
-            with suppress(OSError):
-                self._set(False)
+        self._lower_if_stuck()
         if self._guardian:
             self._guardian.communicate(b"low")
         self._port.close()
+
+    def _lower_if_stuck(self) -> None:
+        if self.error and self._may_be_high:
+            with suppress(OSError):
+                self._set(False)
 
     def _end_pulse(self) -> None:
         time.sleep(self._options.pulse_width)
@@ -97,7 +101,9 @@ class Stimulator:
         return not self.error
 
     def _set(self, high: bool) -> None:
+        self._may_be_high = True  # until a fall has succeeded
         if self._signal in ("rts", "dtr"):
             setattr(self._port, self._signal, high)
         elif high or self._signal == "pulse":
             self._port.write(bytes([self._options.serial_code * high]))
+        self._may_be_high = high

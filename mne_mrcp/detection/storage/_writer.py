@@ -38,9 +38,15 @@ def _cell(value: object) -> object:
 class Writer:
     """A queue to the disk. None of its methods waits for that, except ``close``."""
 
-    def __init__(self, path: Path, info: mne.Info, tables: Sequence[Table] = ()):
-        """Replace any files of these names: the caller has checked that it may."""
-        self.path, self._info = path, info
+    def __init__(
+        self,
+        path: Path,
+        info: mne.Info,
+        tables: Sequence[Table] = (),
+        *,
+        overwrite: bool,
+    ):
+        self.path, self._info, self._overwrite = path, info, overwrite
         self.n_saved = 0  # samples
         self._blocks: SimpleQueue[Array] = SimpleQueue()
         self._rows: SimpleQueue[tuple[Table, Sequence[object]]] = SimpleQueue()
@@ -71,7 +77,11 @@ class Writer:
         """Raise if saving has failed, or has stalled."""
         stalled = time.monotonic() - self._written > _MAX_STALL
         if self._error or (stalled and self._thread.is_alive()):
-            cause = getattr(self._error, "strerror", self._error) or "The disk stalls"
+            cause = (
+                getattr(self._error, "strerror", None)
+                or self._error
+                or "The disk stalls"
+            )
             seconds = self.n_saved / self._info["sfreq"]
             raise OSError(
                 f"{cause}: saving has stopped, and so has the session. {self.path} has "
@@ -85,11 +95,12 @@ class Writer:
         self.check()
 
     def _run(self, tables: Sequence[Table]) -> None:
+        mode = "w" if self._overwrite else "x"
         try:
             with ExitStack() as stack:
                 files = {
                     table: stack.enter_context(
-                        table.path.open("w", -1, "utf-8", newline="")
+                        table.path.open(mode, -1, "utf-8", newline="")
                     )
                     for table in tables
                 }
@@ -117,7 +128,7 @@ class Writer:
 
     def _write_samples(self, data: Array, stack: ExitStack) -> None:
         if self._fif is None:
-            fif = GrowingFIF(self.path, self._info, data, overwrite=True)
+            fif = GrowingFIF(self.path, self._info, data, overwrite=self._overwrite)
             self._fif = stack.enter_context(closing(fif))
         else:
             self._fif.append(data)

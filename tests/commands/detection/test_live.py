@@ -148,7 +148,7 @@ def test_a_lost_stream_is_never_green_and_may_return_changed(fake, saved, expect
 
 
 def test_a_stated_scale_and_lag_are_applied(fake, saved, expected):
-    fake.amp.data *= 10
+    fake.amp.data, fake.amp.units = 10 * fake.amp.data, ["µV"] * 11  # in Latin-1
     fake.amp.scaling_factors, fake.amp.lag = [0.1] * 11, 0.12
     keys = Stream(fake, "keys", "Markers")
     keys.markers, keys.lag = [(5.04, "=a:ü")], 0.04
