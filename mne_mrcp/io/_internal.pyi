@@ -39,6 +39,7 @@ from .formats._registry import main_file as main_file
 from .formats._registry import vetted as vetted
 from .tables._header import TIME_UNITS as TIME_UNITS
 from .tables._header import VOLT_UNITS as VOLT_UNITS
+from .tables._onsets import ListedMovements as ListedMovements
 from .tables._onsets import read_movements as read_movements
 from .tables._table import Table as Table
 from .tables._table import choose_unit as choose_unit

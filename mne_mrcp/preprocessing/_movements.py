@@ -24,6 +24,7 @@ from mne_mrcp._utils import (
 )
 from mne_mrcp.io import read_onsets
 from mne_mrcp.io._internal import (
+    ListedMovements,
     breaks,
     find_bids_emg,
     read_movements,
@@ -219,7 +220,7 @@ def _corrected(found: Movements, recipe: TrialRecipe) -> Movements:
         )
     left = [onset for onset in onsets if onset.decision is not Action.DELETE]
     if not left:
-        raise ValueError("Every onset was deleted in the review. Restore or add some.")
+        raise ValueError("Every onset was deleted by hand. Restore or add some.")
     times = np.array([onset.time for onset in left])
     rows = [-1 if onset.row is None else onset.row for onset in left]
     # A burst still ends where it did.
@@ -256,7 +257,7 @@ def _automatic(raws: Sequence[mne.io.BaseRaw], recipe: TrialRecipe) -> list[Move
         for index, (raw, table) in enumerate(zip(raws, tables, strict=True)):
             if listed := read_movements(table, raw):
                 carriers[index] = raw  # our own table is on the EEG's clock
-                found.append(_from_our_table(*listed, recipe))
+                found.append(_from_our_table(listed, recipe))
             else:
                 found.append(_from_table(carriers[index], table, recipe))
     else:
@@ -357,10 +358,12 @@ def _from_table(raw: mne.io.BaseRaw, path: Any, recipe: TrialRecipe) -> Movement
     return Movements(times, labels, np.full(times.size, np.nan), "table", ())
 
 
-def _from_our_table(
-    times: Array, durations: Array, kept: Array, recipe: TrialRecipe
-) -> Movements:
-    listed = [Correction(Action.DROP, time) for time in times[kept == 0].tolist()]
+def _from_our_table(rows: ListedMovements, recipe: TrialRecipe) -> Movements:
+    times, durations, kept, has_reason = rows
+    listed = [
+        Correction(Action.DROP if has_reason[row] else Action.DELETE, float(times[row]))
+        for row in np.flatnonzero(kept == 0)
+    ]
     # "yes" overrules our own rule for outliers, but no limit that the user sets.
     if is_auto(recipe.reject):
         listed += [Correction(Action.KEEP, time) for time in times[kept == 1].tolist()]

@@ -6,7 +6,7 @@ are in ``doc/methods/trials.rst``.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from functools import partial
 from typing import Any
@@ -404,13 +404,16 @@ def _check_count(state: _State) -> None:
 
 def _deconvolve(state: _State) -> None:
     """Take the potentials of neighbouring movements out of each epoch."""
-    overlap = state.recipe.overlap
-    if overlap == "regress" or (
-        overlap and is_crowded(_continuous.intervals(state.cut))
-    ):
+    # What was dropped by hand may be a spasm, whose supposed MRCP would be subtracted.
+    overlap, cut = state.recipe.overlap, []
+    is_sure = np.array([BY_HAND not in why for why in state.out.drop_log])
+    ends = np.cumsum([run.times.size for run in state.cut])
+    for run, own in zip(state.cut, np.split(is_sure, ends[:-1]), strict=True):
+        cut.append(replace(run, times=run.times[own], codes=run.codes[own]))
+    if overlap == "regress" or (overlap and is_crowded(_continuous.intervals(cut))):
         try:
             blind = overlap == "auto" and not state.recipe.other_events
-            deconvolve(state.out, state.cut, state.record.l_freq, blind=blind)
+            deconvolve(state.out, cut, state.record.l_freq, blind=blind)
             state.record.overlap = "regress"
         except CollinearityError:  # unasked, it is left to the fit's flag
             if overlap == "regress":

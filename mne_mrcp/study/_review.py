@@ -34,7 +34,7 @@ def review_pages(
     for item in study._analysis.recordings:
         source = None
         if name != MAIN:  # nothing of the main review may show, or be changed
-            flags = tuple(f for f in item.flags if not f.startswith("stale_"))
+            flags = _without(item, "stale_review", "stale_corrections")
             item = replace(item, flags=flags, error="", used="automatic")
         elif _is_correctable(item):
             fname = study.path / item.key.corrections_path
@@ -42,7 +42,8 @@ def review_pages(
         if not (item.fit or source) or (only_flagged and item.fit and not item.flags):
             continue
         path = reviewer_path(study.path / item.key.fit_path, reviewer)
-        advice = [line for line in item.advice if not line.startswith("stale_review")]
+        # The window itself tells of stale labels, for as long as they are so.
+        advice = replace(item, flags=_without(item, "stale_review")).advice
         page = Page(str(item.key), item.fit, path, advice, blind, source)
         # A hash of the data shuffles: an order that tells nothing, and stays put.
         seed = waveform_id(item.fit) if item.fit else item.runs[0]["inputs"]
@@ -50,6 +51,10 @@ def review_pages(
         doubt = *item.review_order, "doubtful_onsets" not in item.flags
         ranked.append(((item.key in decided, doubt, lot), page))
     return [page for _, page in sorted(ranked, key=lambda entry: entry[0])]
+
+
+def _without(item: Recording, *flags: str) -> tuple[str, ...]:
+    return tuple(flag for flag in item.flags if flag not in flags)
 
 
 def _is_correctable(item: Recording) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 from unicodedata import normalize
 
 import mne
@@ -130,13 +131,17 @@ def read_onsets(
     return times_to_events(raw, times)
 
 
-def read_movements(
-    fname: PathLike, raw: mne.io.BaseRaw
-) -> tuple[Array, Array, Array] | None:
-    """Give the onsets, durations and ``kept`` of a movements.tsv; None for another.
+class ListedMovements(NamedTuple):
+    """The rows of a ``movements.tsv``, in order of time."""
 
-    ``kept`` is 1, 0, or NaN for an empty cell.
-    """
+    times: Array
+    durations: Array
+    kept: Array  # 1, 0, or NaN for an empty cell
+    has_reason: Array
+
+
+def read_movements(fname: PathLike, raw: mne.io.BaseRaw) -> ListedMovements | None:
+    """Read a ``movements.tsv``. Another table of onsets gives None."""
     table = read_table(fname, _ONSET_NAMES, allow_bare=True)
     if not _lists_movements(table):
         return None
@@ -151,7 +156,10 @@ def read_movements(
         )
     durations = table.numbers(table.column("duration"), allow_missing=True)
     order = np.argsort(times, kind="stable")
-    return times[order], durations[order], _kept(table)[order]
+    column = table.find("reason")
+    reasons = [""] * times.size if column is None else table.text(column)
+    columns = times, durations, _kept(table), np.array(reasons) != ""
+    return ListedMovements(*(own[order] for own in columns))
 
 
 def _lists_movements(table: Table) -> bool:
