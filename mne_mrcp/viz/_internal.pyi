@@ -12,7 +12,6 @@ from ._fit import plot_group as plot_group
 from ._fit import plot_premovement as plot_premovement
 from ._flow import plot_flow as plot_flow
 from ._live import PROMPTS as PROMPTS
-from ._live import LiveWindow as LiveWindow
 from ._live import OperatorWindow as OperatorWindow
 from ._live import PatientScreen as PatientScreen
 from ._session import plot_session as plot_session
