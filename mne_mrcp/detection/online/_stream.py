@@ -464,6 +464,6 @@ class Timestamps:
             return None
         return (
             f"The timestamps are {step:.3g} s apart, but the rate should be "
-            f"{sfreq:g} Hz, so all times and triggers would be wrong. Set the "
-            "amplifier to that rate."
+            f"{sfreq:g} Hz, so all times and triggers would be wrong. "
+            "Stream at that rate."
         )

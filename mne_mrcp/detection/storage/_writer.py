@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Event, Thread
-from typing import NamedTuple, TextIO
+from typing import IO, NamedTuple
 
 import mne
 import numpy as np
@@ -118,7 +118,7 @@ class Writer:
         except Exception as error:  # which `check` raises in the session's thread
             self._error = error
 
-    def _write_rows(self, files: Mapping[Table, TextIO]) -> None:
+    def _write_rows(self, files: Mapping[Table, IO[str]]) -> None:
         for _ in range(self._rows.qsize()):
             table, row = self._rows.get()
             writer = csv.writer(files[table], delimiter="\t", lineterminator="\n")
