@@ -231,7 +231,7 @@ def test_fast_jerks_still_get_their_spike_and_page():
     with pytest.warns(RuntimeWarning, match="could not be tested"):
         result = back_average(raw, "jerk")
     assert verdicts(result) == ("inconclusive", "inconclusive", "present")
-    assert "BAD span" in result.jerks.spike_reason[5]
+    assert result.jerks.spike_reason[5] == "BAD movement"
     assert "Too few jerks" in page(result)
 
 

@@ -8,8 +8,8 @@ from mne_mrcp.measures.backaverage._sources import Montage
 
 # The SD of what other sources and the reference add to a map, as shares of its peak.
 _OTHER_SOURCES, _REFERENCE_ERROR = 0.5, 0.3
-# The Bayes factors by which an artefact must beat noise, and a cortical source.
-_OVER_NOISE, _OVER_CORTEX = 300.0, 3.0
+# The Bayes factors by which an artefact must beat noise, and a source the artefact.
+_OVER_NOISE, _OVER_ARTEFACT = 300.0, 2.0
 _QUIET_VERTEX = 0.85  # of the median channel's noise: less is near the reference
 
 
@@ -60,7 +60,7 @@ def is_artefact(
     if distant:  # the reference alone moves, or everything but the source does
         kinds += [np.outer(common, common), np.outer(1 - scalp, 1 - scalp)]
     artefact = log_evidence([own / own.diagonal().max() + departure for own in kinds])
-    return artefact > max(np.log(_OVER_NOISE), cortex + np.log(_OVER_CORTEX))
+    return artefact > max(np.log(_OVER_NOISE), cortex - np.log(_OVER_ARTEFACT))
 
 
 def _has_distant_reference(trials: Array, montage: Montage) -> bool:

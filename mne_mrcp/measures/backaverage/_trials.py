@@ -13,13 +13,14 @@ from mne_mrcp.preprocessing._internal import (
     Movements,
     TooFewTrialsError,
     TrialRecipe,
+    drop_reason,
     outliers,
     run_pipeline,
 )
 
 _N_BINS = 30  # of the window, in which a trial's noise is judged
 _TOO_SOON = "too soon after another jerk"
-_AT_AN_END = ("NO_DATA", "TOO_SHORT")  # as MNE's drop log has it
+
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,7 @@ def cut_jerks(
 ) -> JerkTrials:
     """Run the pipeline for every jerk."""
     epochs = run_pipeline(raw, recipe, record, [jerks])
-    reasons = [
-        ""
-        if not why
-        else "too near an end of the recording"
-        if why[0] in _AT_AN_END
-        else "across a break, a dropout or a BAD span"
-        for why in epochs.drop_log
-    ]
+    reasons = [drop_reason(why) for why in epochs.drop_log]
     return JerkTrials(epochs, np.array(reasons, object))
 
 
