@@ -33,7 +33,9 @@ def background(person):
     """Give a person's runs end to end, their beta band, and where they join in s."""
     info, runs = runs_of(person)
     rows = [*map(info["ch_names"].index, NAMES)]
-    runs = [resample_poly(run[rows], 3, 1, axis=1, padtype="line") for run in runs]
+    runs = [
+        resample_poly(run[rows], SFREQ, 160, axis=1, padtype="line") for run in runs
+    ]
     eeg = np.hstack(runs)
     # The files hold nothing over 80 Hz, where an amplifier has its own noise.
     eeg += 1e-6 * np.random.default_rng(0).standard_normal(eeg.shape)

@@ -29,8 +29,8 @@ from ._preset import with_preset as with_preset
 from ._record import NOT_FINITE as NOT_FINITE
 from ._record import SATURATED as SATURATED
 from ._record import TOO_SOON as TOO_SOON
-from ._record import drop_reason as drop_reason
 from ._record import describe_corrections as describe_corrections
+from ._record import drop_reason as drop_reason
 from .channels._bad_channels import NOISY as NOISY
 from .channels._bad_channels import is_dead as is_dead
 from .channels._bad_channels import not_eeg as not_eeg

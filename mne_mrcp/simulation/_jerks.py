@@ -123,7 +123,7 @@ def simulate_jerks(
     starts_cluster = rng.random(n_jerks) * (patient.cluster + 1) < 2
     ranges = np.where(starts_cluster[:, None], _INTERVAL, _CLUSTER_GAPS)
     gaps = rng.uniform(ranges[:, 0], ranges[:, 1], n_jerks)
-    onsets = np.round((_INTERVAL[0] + gaps.cumsum()) * sfreq) / sfreq
+    onsets = _INTERVAL[0] + gaps.cumsum()
     durations = rng.uniform(*patient.durations, n_jerks)
     rest, _ = simulate_raw(
         n_movements=0,
@@ -141,7 +141,7 @@ def simulate_jerks(
             onsets + latency + rng.normal(0, patient.jitter * (name != "FCR"), n_jerks)
         )
         for start, duration in zip(starts, durations, strict=True):
-            burst = around(rest.times, start + duration / 2 - 1e-9, duration / 2)
+            burst = around(rest.times, start + duration / 2, duration / 2)
             envelopes[_MUSCLES.index(name), burst] = rng.uniform(120e-6, 250e-6)
     emg = envelopes * shaped_noise(rng, shape, sfreq, lambda f: f / (1 + (f / 80) ** 2))
     emg += 4e-6 * rng.standard_normal(shape)

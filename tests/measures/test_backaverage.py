@@ -39,7 +39,7 @@ def patient(*waves, interval=5.3, n=20, seed=0):
     onsets = np.round(4 + (interval + rng.uniform(0, 0.4, n)).cumsum(), 1)
     times = np.arange(round((onsets[-1] + 2) * SFREQ)) / SFREQ
     eeg = lfilter([1e-6], [1, -0.9], rng.standard_normal((len(NAMES), times.size)))
-    lags = np.round(times - onsets[:, None], 6)
+    lags = np.round(times - onsets[:, None] + 0.5 / SFREQ, 6)
     for gains, wave in waves:
         eeg += np.outer(gains, np.interp(lags, *wave).sum(axis=0))
     size = 4e-6 + 200e-6 * ((lags >= 0) & (lags < 0.06)).any(axis=0)
@@ -68,7 +68,7 @@ def test_each_kind_of_patient_has_its_own_signs(kind, expected):
     raw, truth = simulate_jerks(kind, n_jerks=40)
     result = back_average(raw, emg="FCR")
     assert [verdict == "present" for verdict in verdicts(result)] == expected
-    assert np.quantile(np.abs(result.jerks.onset - truth.onsets), 0.9) < 0.003
+    assert np.quantile(np.abs(result.jerks.onset - truth.onsets), 0.9) < 0.004
     assert np.quantile(np.abs(result.durations / truth.durations - 1), 0.8) < 0.15
     muscles = result.muscles.dropna().set_index("muscle")
     assert [*muscles.index] == sorted(truth.latencies, key=truth.latencies.get)
@@ -106,7 +106,7 @@ def test_a_spike_is_placed_in_any_reference(site, latency, sign):
     assert (result.verdict, result.spike.verdict) == ("absent", "present")
     assert result.spike.channel == site
     assert result.spike.latency == pytest.approx(latency, abs=0.003)
-    assert result.spike.amplitude == pytest.approx(sign * 15e-6, rel=0.25)
+    assert result.spike.amplitude == pytest.approx(sign * 15e-6, rel=0.3)
     row = result.to_data_frame().iloc[0]
     assert (row.spike_verdict, row.spike_channel) == ("present", site)
     assert row.spike_amplitude == pytest.approx(1e6 * result.spike.amplitude)

@@ -231,8 +231,15 @@ def _back_average(
     slow = erd = spike = Finding(doubts=(str(Doubt.TOO_FEW),))
     if brief.epochs is not None and len(brief) >= MIN_JERKS:
         lead = first_muscle(muscles)
+        # A burst starts, on average, half a sample before its first.
+        late = 0.5 / jerks.origin[0].info["sfreq"] if jerks.origin else 0.0
         spike = find_spike(
-            brief.epochs, montage, first_muscle=lead, shift=shift, alpha=test.alpha
+            brief.epochs,
+            montage,
+            first_muscle=lead,
+            shift=shift,
+            late=late,
+            alpha=test.alpha,
         )
 
     start = window_start(None, tmax, np.diff(jerks.times), test.recovery, -np.inf)

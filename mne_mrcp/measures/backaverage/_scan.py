@@ -16,7 +16,8 @@ POWER = 0.8  # with which a recording shows a sign of the "detectable" size
 MAP_ERROR = 0.1  # of an amplitude, as no model of a map is exactly right
 _BAND_EDGES = (3, 9)  # slowest components: eyes, drift and rhythms each have their maps
 _SHRINKAGE = 0.2  # of the median eigenvalue
-_MIN_NOISE = 0.02  # of the largest component's SD: whitening must not undo a low-pass
+_MIN_NOISE = 0.01  # of the largest component's SD: whitening must not undo a low-pass
+_TRIALS_PER_CHANNEL = 4  # at which their covariance counts as much as the model's
 _NEAR_TIE = 0.75  # of a map's peak
 _MAX_BLOCKS = 100  # of consecutive trials, whose signs are flipped together
 _OVERWHELMING_Z = 10.0  # standard errors: twice what noise reaches
@@ -79,7 +80,9 @@ class MatchedFilters:
     ) -> None:
         self._given = trials, nuisance, reference_free
         trials = trials - reference_free * trials.mean(axis=1, keepdims=True)
-        self._cosines = _slow_to_fast(nuisance)
+        cosines = _slow_to_fast(nuisance)
+        sizes = np.median((trials @ cosines).std(axis=0), axis=0)
+        self._cosines = cosines[:, sizes >= _MIN_NOISE * sizes.max()]
         parts = trials @ self._cosines
         # A reference, the ocular regression or ICA each leave a direction empty.
         values, vectors = np.linalg.eigh(np.tensordot(parts, parts, ([0, 2], [0, 2])))
@@ -91,7 +94,6 @@ class MatchedFilters:
         self.weights = np.ones(len(parts))
         self._scales = np.sqrt(np.mean(parts**2, axis=(0, 1)))
         for _ in range(3):  # the covariances, the spectrum and the weights in turn
-            self._scales = self._scales.clip(_MIN_NOISE * self._scales.max())
             mean = 0 if about_zero else np.average(parts, 0, self.weights)
             noise = (parts - mean) / self._scales
             self._inverses = [self._precision(noise[..., band]) for band in self._bands]
@@ -101,7 +103,6 @@ class MatchedFilters:
             sizes = (power / spectrum)[:, : 2 * _BAND_EDGES[-1]].mean(axis=1)
             self.weights = 1 / np.maximum(sizes, np.median(sizes) / 4)
             self.weights /= self.weights.mean()
-        self._scales = self._scales.clip(_MIN_NOISE * self._scales.max())
 
     def _precision(self, noise: Array) -> Array:
         count, size, width = noise.shape
@@ -157,14 +158,19 @@ class MatchedFilters:
         """Give a shape's amplitude in each channel, and the covariance of its error."""
         gains = shape @ self._cosines / self._scales
         gains = gains / (gains @ gains)
-        mean = np.average(self._parts, 0, self.weights) / self._scales @ gains
-        error = sum(
+        singles = self._parts / self._scales @ gains
+        mean, (count, size) = np.average(singles, 0, self.weights), singles.shape
+        model = sum(
             np.sum(gains[band] ** 2) * np.linalg.inv(inverse)
             for inverse, band in zip(self._inverses, self._bands, strict=True)
         )
-        return self._space @ mean, self._space @ error @ self._space.T / len(
-            self._parts
-        )
+        # The trials' own covariance corrects the model's, as far as they are many.
+        residuals = self.weights[:, None] * (singles - mean)
+        own = residuals.T @ residuals / (count - 1)
+        model = model * max(1.0, np.trace(np.linalg.solve(model, own)) / size)
+        share = count / (count + _TRIALS_PER_CHANNEL * size)
+        error = (share * own + (1 - share) * model) / count
+        return self._space @ mean, self._space @ error @ self._space.T
 
     def largest(self, scalp: Array, shape: Array) -> int:
         """Give a source's largest channel. Among near ties, the data decide."""

@@ -51,12 +51,14 @@ def find_spike(
     *,
     first_muscle: float,
     shift: float,
+    late: float,
     alpha: float,
 ) -> Finding:
     """Scan sources, latencies and shapes.
 
     ``first_muscle`` is when EMG starts, in s from the onsets, or NaN if no muscle is
-    locked to them. ``shift`` moves the window, for markers that come late.
+    locked to them. ``shift`` moves the window, for markers that come late. The
+    latency counts from ``late`` s before the onsets.
     """
     from scipy.stats import t as student
 
@@ -92,12 +94,14 @@ def find_spike(
     noise = student(len(rows) - 1)
     error = np.std(weights * (rows[:, peak] - amplitude), ddof=1) / len(rows) ** 0.5
     reach = noise.ppf(1 - alpha / 2) * np.hypot(error, MAP_ERROR * amplitude)
-    reach = reach if is_seen else max(reach, abs(amplitude))  # the best fit to noise
+    low, high = amplitude - reach, amplitude + reach
+    if not is_seen:  # the best of many fits to noise
+        low, high = min(low, 0.0), max(high, 0.0)
     counts = np.random.default_rng(0).multinomial(
         len(rows), np.full(len(rows), 1 / len(rows)), _N_BOOTSTRAP
     )
     again = [_first_peak(mean, t, shape)[0] for mean in (counts * weights) @ rows]
-    early, late = np.quantile(again, [alpha / 2, 1 - alpha / 2]).tolist()
+    first, last = (late + np.quantile(again, [alpha / 2, 1 - alpha / 2])).tolist()
     half_sample = 0.5 / info["sfreq"]  # to which the onsets are known
 
     # What the typical source would give, and the first shape at each latency.
@@ -114,7 +118,7 @@ def find_spike(
     highpass, lowpass = info["highpass"], info["lowpass"]
     verdict, doubts = decide(
         is_seen,
-        max(bounds.max(), abs(amplitude)) < _RULED_OUT,
+        max(bounds.max(), -low, high) < _RULED_OUT,
         {
             Doubt.NOT_CORTICAL: is_artefact(bins, drift, montage, maps, scalp, shape),
             Doubt.NOT_BEFORE: is_seen and not is_early,
@@ -132,9 +136,9 @@ def find_spike(
         verdict=verdict,
         channel=montage.ch_names[index],
         amplitude=amplitude,
-        ci=(amplitude - reach, amplitude + reach),
-        latency=latency if is_seen else np.nan,
-        latency_ci=(early - half_sample, late + half_sample)
+        ci=(low, high),
+        latency=latency + late if is_seen else np.nan,
+        latency_ci=(first - half_sample, last + half_sample)
         if is_seen
         else (np.nan,) * 2,
         p_value=test.p_either,

@@ -22,7 +22,6 @@ _N_BINS = 30  # of the window, in which a trial's noise is judged
 _TOO_SOON = "too soon after another jerk"
 
 
-
 @dataclass(frozen=True)
 class JerkTrials:
     """Unfiltered EEG around some jerks, and why each of the others is left out."""
