@@ -114,7 +114,10 @@ def plot_back_average(
 def _paragraphs(result: BackAverage, title: str) -> tuple[list[_Text], list[_Text]]:
     """Give the text above the panels, and that below."""
     heading = ": ".join(filter(None, ["Jerk-locked back-average", title]))
-    head = [_Text(heading, 12), _Text(result._say("recording"), 7, gap=0.1)]
+    head = [
+        _Text(heading, 12),
+        _Text(f"{result._say('recording')} mne-mrcp {__version__}.", 7, gap=0.1),
+    ]
     for verdict, headline, text in result._verdicts():
         color = COLORS[0] if verdict == "present" else "black"
         head += [_Text(headline, 10, "bold", color, 0.01), _Text(text, 8, gap=0.07)]
@@ -122,8 +125,7 @@ def _paragraphs(result: BackAverage, title: str) -> tuple[list[_Text], list[_Tex
         _Text(f"Warning: {text}", 7, color="#A03000") for text in result._warnings()
     ]
     foot = [_Text(result._say(name), 6.5) for name in ("jerks", "channels", "reading")]
-    notice = f"{result._say('notice')} mne-mrcp {__version__}."
-    return head, [*foot, _Text(notice, 6.5, "bold")]
+    return head, [*foot, _Text(result._say("notice"), 6.5, "bold")]
 
 
 def _write(fig: "Figure", paragraphs: Sequence[_Text], top: float) -> float:
@@ -286,7 +288,7 @@ def _draw_polygraphy(
         ax.locator_params(axis="x", nbins=3)
     for ax in (*sweeps, mean):
         ax.axvline(0, color=COLORS[1], linewidth=0.5, zorder=0)
-        ax.margins(x=0)
+        ax.set(xlim=times[[0, -1]], xticks=[0, 50 * (times[-1] // 75)])
     sweeps[0].set(title="EMG of single jerks, in the order of recruitment")
     sweeps[1].set_xlabel("Time from the jerk's onset (ms)", loc="left")
     mean.set(title="Rectified mean", xlabel="ms")
