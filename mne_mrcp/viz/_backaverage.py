@@ -116,7 +116,7 @@ def _paragraphs(result: BackAverage, title: str) -> tuple[list[_Text], list[_Tex
     heading = ": ".join(filter(None, ["Jerk-locked back-average", title]))
     head = [
         _Text(heading, 12),
-        _Text(f"{result._say('recording')} mne-mrcp {__version__}.", 7, gap=0.1),
+        _Text(result._say("recording"), 7, gap=0.1),
     ]
     for verdict, headline, text in result._verdicts():
         color = COLORS[0] if verdict == "present" else "black"
@@ -125,7 +125,8 @@ def _paragraphs(result: BackAverage, title: str) -> tuple[list[_Text], list[_Tex
         _Text(f"Warning: {text}", 7, color="#A03000") for text in result._warnings()
     ]
     foot = [_Text(result._say(name), 6.5) for name in ("jerks", "channels", "reading")]
-    return head, [*foot, _Text(result._say("notice"), 6.5, "bold")]
+    foot.append(_Text(result._say("notice"), 6.5, "bold"))
+    return head, [*foot, _Text(f"mne-mrcp {__version__}", 6.5, color="0.4", gap=0)]
 
 
 def _write(fig: "Figure", paragraphs: Sequence[_Text], top: float) -> float:

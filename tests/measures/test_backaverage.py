@@ -135,6 +135,15 @@ def test_late_markers_let_no_response_pass_for_a_potential():
     )
 
 
+def test_a_sensor_alone_shows_no_spike():
+    raw = patient((scalp("C3"), spike_at(-0.02)))
+    lags = raw.times - raw.annotations.onset[:, None]
+    press = ((lags >= 0) & (lags < 0.3)).any(axis=0, keepdims=True)
+    button = mne.io.RawArray(1.0 * press, mne.create_info(["Key"], SFREQ, "misc"))
+    spike = back_average(raw.pick("eeg").add_channels([button]), sensor="Key").spike
+    assert (spike.verdict, spike.doubts) == ("inconclusive", ("not_before", "markers"))
+
+
 def test_an_inverted_potential_is_explained():
     raw = patient((-scalp("Cz"), RAMP))
     with pytest.warns(RuntimeWarning, match="at Cz is positive.*invert"):

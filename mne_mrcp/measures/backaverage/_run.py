@@ -210,7 +210,7 @@ def _back_average(
     muscles = polygraphy(raw, recipe, jerks, test.muscles)
     if {*strangers(raw.info)} <= {muscle.name for muscle in muscles}:
         warnings.simplefilter("ignore", NonScalpChannelWarning)  # they are muscles
-    tmax, shift = _ends(jerks, muscles, test.tmax)
+    tmax, shift, late = _timing(jerks, muscles, test.tmax, raw.info["sfreq"])
 
     record = TrialRecord()
     recipe = recipe.replace(
@@ -231,8 +231,8 @@ def _back_average(
     slow = erd = spike = Finding(doubts=(str(Doubt.TOO_FEW),))
     if brief.epochs is not None and len(brief) >= MIN_JERKS:
         lead = first_muscle(muscles)
-        # A burst starts, on average, half a sample before its first.
-        late = 0.5 / jerks.origin[0].info["sfreq"] if jerks.origin else 0.0
+        if np.isnan(lead) and jerks.is_detected:  # a sensor lags its muscle
+            lead = -np.inf
         spike = find_spike(
             brief.epochs,
             montage,
@@ -296,15 +296,18 @@ def _back_average(
     )
 
 
-def _ends(
-    jerks: Movements, muscles: Sequence[Muscle], tmax: float
-) -> tuple[float, float]:
-    """Give where the slow tests end, and the time from which a spike is sought back."""
-    if not any(muscle.latencies.size for muscle in muscles):
-        return tmax, min(0.0, tmax + _MARGIN)
-    first = muscles[0].latency
-    shift = 0.0 if jerks.kind == "emg" else first
-    return min(tmax, round(first - _MARGIN, 2)), shift
+def _timing(
+    jerks: Movements, muscles: Sequence[Muscle], tmax: float, sfreq: float
+) -> tuple[float, float, float]:
+    """Give where the slow tests end, and ``shift`` and ``late`` of ``find_spike``."""
+    latencies = np.array([own.latency for own in muscles if own.latencies.size])
+    if not latencies.size:
+        return tmax, min(0.0, tmax + _MARGIN), 0.0
+    tmax = min(tmax, round(float(latencies[0]) - _MARGIN, 2))
+    half_sample = 0.5 / (jerks.origin[0].info["sfreq"] if jerks.origin else sfreq)
+    if np.abs(latencies).min() < half_sample / 2:  # the onsets are that muscle's
+        return tmax, 0.0, half_sample  # by which a burst precedes its first sample
+    return tmax, float(latencies[0]), 0.0
 
 
 def _periocular(raw: mne.io.BaseRaw, recipe: TrialRecipe) -> list[str]:

@@ -126,7 +126,7 @@ def find_spike(
             and _is_ringing(mean, times - latency, ~is_read, amplitude, lowpass),
             Doubt.BANDWIDTH: highpass > _FULL_BAND[0] or lowpass < _FULL_BAND[1],
             Doubt.BIPOLAR: montage.is_bipolar,
-            Doubt.MARKERS: np.isnan(first_muscle),
+            Doubt.MARKERS: not np.isfinite(first_muscle),
             Doubt.MONTAGE: not (is_seen or montage.covers_motor_cortex),
         },
     )
