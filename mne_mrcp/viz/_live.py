@@ -112,6 +112,7 @@ class OperatorWindow:
         self._keys = self.fig.text(0.5, 0.012, "", ha="center", size=9)
         self._latest: Mapping[str, Any] = {}
         self._heard = 0.0
+        self._labelled: tuple[list[str], list[str]] = [], []
         self._samples: Array | None = None
         self._decisions: deque[Sequence[float]] = deque()
         self._triggers: deque[tuple[float, float, str]] = deque()
@@ -165,7 +166,10 @@ class OperatorWindow:
         self._is_emg = kinds[self._rows] == "emg"
         ax = self._signals = self.fig.add_axes((0.13, 0.09, 0.84, 0.81))
         self._lines = [ax.plot([], [], linewidth=0.7)[0] for _ in self._rows]
-        ax.set(xlim=(-_SIGNAL_SHOWN, 0), ylim=(-len(self._rows), 1))
+        # Under a large cap, a muscle gets several rows.
+        self._heights = np.where(self._is_emg, max(1, len(self._rows) / 12), 1)
+        self._places = self._heights / 2 - self._heights.cumsum()
+        ax.set(xlim=(-_SIGNAL_SHOWN, 0), ylim=(-self._heights.sum() - 0.5, 0.5))
         ax.set_xlabel(f"Time (s). Rows of EEG are {1e6 * _EEG_ROW:g} µV apart", size=9)
         self._scores: Axes | None = None
 
@@ -175,15 +179,18 @@ class OperatorWindow:
         times = (np.arange(bins.shape[1]) - bins.shape[1]) * size / now["sfreq"]
         labels, colors = [], []
         for row, (name, line) in enumerate(zip(self._names, self._lines, strict=True)):
-            wave = bins[row].mean(axis=1)
+            wave, place = bins[row].mean(axis=1), self._places[row]
             if (seen := np.isfinite(wave)).sum() > 1:  # without its offset and drift
                 wave -= np.polyval(np.polyfit(times[seen], wave[seen], 1), times)
             if self._is_emg[row]:  # as its envelope, up and down
                 half = np.ptp(bins[row], axis=1) / 2
                 half /= max(2 * half[seen].max(initial=0), _MIN_EMG_ROW)
-                line.set_data(times.repeat(2), np.c_[half, -half].ravel() - row)
+                line.set_data(
+                    times.repeat(2),
+                    np.c_[half, -half].ravel() * self._heights[row] + place,
+                )
             else:
-                line.set_data(times, (wave / _EEG_ROW).clip(-1.5, 1.5) - row)
+                line.set_data(times, (wave / _EEG_ROW).clip(-1.5, 1.5) + place)
             state = now["health"].get(name)
             color = _UNKNOWN if state is None else _GOOD if state == "good" else _BAD
             if state == "mains hum" or (
@@ -197,10 +204,10 @@ class OperatorWindow:
                 literal(name if state in (None, "good") else f"{name}: {state}")
             )
             colors.append(color)
-        if (labels, colors) != getattr(self, "_labelled", None):
+        if (labels, colors) != self._labelled:
             self._labelled, ax = (labels, colors), self._signals
-            ax.set_yticks(-np.arange(len(labels)), labels)
-            points = min(10, 72 * self.fig.get_figheight() * 0.55 / len(labels))
+            ax.set_yticks(self._places, labels)
+            points = min(10, 72 * self.fig.get_figheight() * 0.55 / self._heights.sum())
             for label, color in zip(ax.get_yticklabels(), colors, strict=True):
                 label.set(color=color, size=points, weight="bold")
 

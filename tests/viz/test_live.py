@@ -44,7 +44,7 @@ def test_the_operator_sees_signals_and_scores_and_has_keys(snapshot):
     assert [*labels(window)] == ["C3: dead", "Cz", "TA"]
     eeg, emg = (line.get_xydata() for line in signals.lines[1:])
     assert np.ptp(eeg[-250:, 1]) == pytest.approx(0.5, abs=0.07)  # of a row of 100 µV
-    assert_allclose(emg[emg[:, 1] > -1.6, 0][[0, -1]], [-4, -3.5], atol=0.03)
+    assert_allclose(emg[emg[:, 1] > -2.1, 0][[0, -1]], [-4, -3.5], atol=0.03)
     assert_allclose(scores.lines[2].get_xydata(), [[-1.96, 4]])
     assert [text.get_text().strip() for text in scores.texts] == ["hand"]
     assert window.fig.texts[0].get_text() == "Degraded: 'C3' is dead"

@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     detector = read_detector(args.detector)
     check_session(detector, options)
     folder = args.out or Path(f"live-{datetime.now():%Y%m%d-%H%M%S}")
-    logs = [folder] if folder.suffix.lower() == ".tsv" else []
+    logs = [folder] if folder.suffix.lower() in (".tsv", ".csv", ".txt", ".log") else []
     folder = folder.with_suffix("") if logs else folder
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give --out a folder.")

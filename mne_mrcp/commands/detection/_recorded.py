@@ -74,14 +74,16 @@ def follow_protocol(
                 )
         else:
             args.events = [str(Prompt.GO)]
-    if not is_cued:
-        return {}
-    cues = [
-        p for p in (Prompt.GO, Prompt.NO_GO) if any(_times(r, p).size for r in raws)
-    ]
-    args.armed = args.armed or [*map(str, cues)]
-    by_cue = getattr(args, "events", None) == [Prompt.GO]
-    return CUED_SETTINGS | ({"reaction_time": REACTION_TIME} if by_cue else {})
+    by_cue = is_cued and getattr(args, "events", None) == [Prompt.GO]
+    # An earlier detector's arming and budget stay, also if it has none.
+    settings = CUED_SETTINGS if is_cued and not args.start_from else {}
+    return settings | ({"reaction_time": REACTION_TIME} if by_cue else {})
+
+
+def own_cues(raws: Sequence[mne.io.BaseRaw]) -> list[str]:
+    """List the kinds of our cues that some recordings have."""
+    kinds = Prompt.GO, Prompt.NO_GO
+    return [str(kind) for kind in kinds if any(_times(raw, kind).size for raw in raws)]
 
 
 def _emg_answers(raws: Sequence[mne.io.BaseRaw], emg: tuple[str, ...]) -> bool:

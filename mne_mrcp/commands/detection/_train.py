@@ -193,6 +193,8 @@ def _fit(
             "The earlier detector was trained on cues. If these events are cues too, "
             f"give {option('reaction_time')} again."
         )
+    cues = _recorded.own_cues(raws) if options.arm_window and not args.armed else []
+    args.armed = args.armed or cues or None
     stored = earlier._model.channel_map if earlier else None
     runs = open_runs(
         active, args, movements=True, by_name=options.classify, stored=stored
@@ -227,7 +229,7 @@ def _fit(
         how += "; onsets and latencies are those of the cues"
     if score is not None:
         print(f"Cross-validated  {how}\n{describe(score)}")
-    if score is not None and implied and options.arm_window:
+    if score is not None and len(cues) > 1 and options.arm_window:
         fired, total, is_alike = _recorded.no_go_outcome(
             raws, score, options.arm_window
         )

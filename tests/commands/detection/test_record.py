@@ -176,5 +176,8 @@ def test_the_next_day_keeps_the_settings(amplifier, capsys):
     assert "refractory 5 s, blank 0.5 s, armed 0 to 3 s" in capsys.readouterr().out
     assert run("train --rest rest_raw.fif --start-from old.npz --fp-per-trial 0.1") == 0
     assert read_detector("detector.npz").fp_per_trial == 0.1
+    old.set_params(arm_window=None).save("uncued.npz")
+    assert run("train few_raw.fif --start-from uncued.npz --out b.npz") == 0
+    assert read_detector("b.npz").get_params() == old.get_params()
     assert run("train rest_raw.fif --out a.npz") == 1
     assert "no movements to train on" in capsys.readouterr().err
