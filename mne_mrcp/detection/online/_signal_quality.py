@@ -136,7 +136,10 @@ def _covariance(changes: Array) -> Array:
 
 def _is_order_due(n_blocks: int | Array) -> bool | Array:
     """Tell after which blocks the order is checked: soon, and then seldom."""
-    return (n_blocks == _N_SUDDEN) | (n_blocks % _N_SHORT == 0)
+    early = (
+        (n_blocks == _N_SUDDEN) | (n_blocks == _N_SHORT) | (n_blocks == 2 * _N_SHORT)
+    )
+    return early | (n_blocks % _N_LONG == 0)
 
 
 def fit_baseline_levels(changes: Array) -> BaselineLevels | None:
@@ -323,7 +326,8 @@ class QualityMonitor:
         problem = self._signal_problem(now)
         if worst and not problem:
             problem = SignalProblem.TOO_MANY_BAD
-        if _is_order_due(self._n_blocks):
+        is_suspect = self.quality != SignalQuality() and self._n_blocks % _N_SHORT == 0
+        if is_suspect or _is_order_due(self._n_blocks):
             self._misordered = self._is_misordered()
         if self._misordered:
             problem = SignalProblem.MISORDERED
