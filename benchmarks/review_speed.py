@@ -9,6 +9,7 @@ import io
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -22,7 +23,8 @@ from mne_mrcp.simulation import simulate_raw
 
 CAP = mne.channels.make_standard_montage("biosemi64").ch_names
 CAP = [name.replace("Iz", "FT9") for name in CAP]  # which the simulator can place
-# The keys that prepare an action, and the one that is timed.
+CASES = [("label", 250), ("label", 500), ("label", 1000), ("backaverage", 500)]
+# The view of an action, and the keys that are timed.
 ACTIONS = {
     "next movement": ("2", ["down"] * 20),
     "delete an onset": ("", ["d"] * 5),
@@ -32,7 +34,7 @@ ACTIONS = {
 }
 
 
-def measure(fig, rows, **cells):
+def measure(rows, cells, fig, _):
     """Time the keys of each action."""
 
     def press(key):
@@ -54,16 +56,16 @@ def measure(fig, rows, **cells):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     rows, window = [], "mne_mrcp.viz.review._window"
-    for sfreq in (250, 500, 1000):
+    for verb, sfreq in CASES:
         with tempfile.TemporaryDirectory() as name:
             file, out = Path(name, "a_raw.fif"), f"{name}/out"
             simulate_raw(ch_names=CAP, sfreq=sfreq)[0].save(file)
+            at_the_window = partial(measure, rows, {"verb": verb, "Hz": sfreq})
             with (
                 contextlib.redirect_stdout(io.StringIO()),
                 patch(f"{window}.check_backend"),
-                patch(f"{window}.finish") as finish,
+                patch(f"{window}.finish", at_the_window),
             ):
-                finish.side_effect = lambda fig, _, hz=sfreq: measure(fig, rows, Hz=hz)
-                main(["label", str(file), "--emg", "TA", "--out", out])
+                main([verb, str(file), "--emg", "TA", "--out", out])
                 main(["review", out])
     show("50 movements in 8 minutes; median (longest), s", rows, 1)

@@ -215,6 +215,8 @@ def _find_gaps(state: _State) -> None:
         channels, mix = run.channels, run.channels.mix
         eog = blink_channels(mix.info, state.recipe.eog) if state.recipe.ica else []
         judges = channels.good(channels.judges)
+        if not judges:  # which the cutting reports
+            continue
         needed = list(dict.fromkeys([*judges, *eog]))
         others = [*channels.eeg, *channels.kept, *ocular_channels(mix.info)]
         others = [n for n in channels.good([*dict.fromkeys(others)]) if n not in needed]

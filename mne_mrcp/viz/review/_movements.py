@@ -10,7 +10,7 @@ from mne_mrcp._utils import Array, bin_means
 from mne_mrcp.preprocessing._internal import Action, Correction
 from mne_mrcp.viz._figure import COLORS, FROM_ONSET, literal, style_axes
 from mne_mrcp.viz._trials import DOUBT_COLOR
-from mne_mrcp.viz.review._state import Review
+from mne_mrcp.viz.review._state import RefusalError, Review
 from mne_mrcp.viz.review._view import (
     GOOD_COLOR,
     Changer,
@@ -81,7 +81,7 @@ class MovementView(View):
             self.commands[key] = Command("", partial(self._nudge, step))
 
     def _list(self) -> list[_Item]:
-        items = []
+        items, noises = [], iter(self._noises())
         for index, run in enumerate(self.review.runs):
             edits = run.movements.edits
             for row in run.table.itertuples():
@@ -92,13 +92,14 @@ class MovementView(View):
                 words.append(row.doubt and f"doubtful: {row.doubt}")
                 color = GOOD_COLOR if row.kept else "0.45"
                 is_seen = row.kept or row.onset in edits
+                score = max(row.doubt_score, next(noises, 0) if row.kept else 0)
                 items.append(
                     _Item(
                         index,
                         row.onset,
                         "; ".join(filter(None, words)),
                         DOUBT_COLOR if row.doubt else color,
-                        (not row.doubt, is_seen, -row.doubt_score),
+                        (not row.doubt, is_seen, -score),
                     )
                 )
             for time in run.movements.decided(Action.DELETE):
@@ -106,6 +107,14 @@ class MovementView(View):
                     _Item(index, time, "deleted", _DELETED_COLOR, (True, True, 1))
                 )
         return sorted(items, key=lambda item: (item.run, item.time))
+
+    def _noises(self) -> list[float]:
+        """Score the kept trials as onsets are: 1 is twice the median residual RMS."""
+        if self.review.average is None:
+            return []
+        trials = self.review.average.trials
+        sizes = (trials - np.median(trials, axis=0)).std(axis=1)
+        return list(np.log2(sizes / (np.median(sizes) or 1.0) + 1e-9))
 
     @property
     def _index(self) -> int:
@@ -306,7 +315,7 @@ class MovementView(View):
         if item is None or item.time in found.decided(action):
             return
         if action is Action.DELETE and found.times.size < 2:
-            raise ValueError("This is the run's last onset. Drop its trial instead.")
+            raise RefusalError("This is the run's last onset. Drop its trial instead.")
         is_in_order = (item.run, item.time) == self._order[self._place]
         if self._correct(action, item.time) and is_in_order:
             self._step(1)

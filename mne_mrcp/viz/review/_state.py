@@ -41,6 +41,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class RefusalError(ValueError):
+    """An error that names no file, and so may be shown in a blind review."""
+
+
 @dataclass
 class Run:
     """One continuous file. Its ``recipe`` has the corrections as they are now."""
@@ -171,7 +175,7 @@ class Review:
     def signed(self, labels: ManualLabels) -> ManualLabels:
         """Tie labels to the waveform on show."""
         if self.fit is None:
-            raise ValueError("There is no fit to decide on.")
+            raise RefusalError("There is no fit to decide on.")
         return replace(labels, waveform=waveform_id(self.fit), blind=self.page.blind)
 
     def added(self, run: Run, correction: Correction) -> Corrections:
@@ -189,7 +193,9 @@ class Review:
             self.saved = saved
         if corrections != self.corrections and self.page.source:
             if read_corrections(self.page.source.fname) != self.corrections:
-                raise OSError("Another window has corrected this recording meanwhile.")
+                raise RefusalError(
+                    "Another window has corrected this recording meanwhile."
+                )
             self.open()
             write_corrections(self.page.source.fname, corrections)
             self.corrections, self._is_stored = corrections, False
@@ -199,11 +205,7 @@ class Review:
         """Read the recording, unless it is open."""
         if self.runs:
             return
-        if self.page.source is None:
-            raise ValueError(
-                "Onsets, trials and channels can be corrected only by the main "
-                "reviewer, in the folder of a command that read a continuous recording."
-            )
+        assert self.page.source is not None
         before = self.fit, self.notes
         try:
             with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
@@ -215,7 +217,7 @@ class Review:
             if stored and not (
                 self.fit and waveform_id(self.fit) == waveform_id(stored)
             ):
-                raise ValueError(
+                raise RefusalError(
                     "The recording no longer gives this result: it has changed, or "
                     "mne-mrcp has. Run the analysis again, and then the review."
                 )

@@ -18,7 +18,7 @@ from mne_mrcp.viz.review._channels import ChannelView
 from mne_mrcp.viz.review._landmarks import LandmarkView
 from mne_mrcp.viz.review._movements import MovementView
 from mne_mrcp.viz.review._result import ResultPanels
-from mne_mrcp.viz.review._state import Page, Review
+from mne_mrcp.viz.review._state import Page, RefusalError, Review
 from mne_mrcp.viz.review._view import BAD_COLOR, GOOD_COLOR, Command, View
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ class ReviewWindow:
             action()
         except (ValueError, OSError) as error:
             why = str(error)
-            if self._review.page.blind:  # an error may name the file
+            if self._review.page.blind and not isinstance(error, RefusalError):
                 why = "That failed. To see why, review without --blind."
             self._show_status(lead + why, BAD_COLOR)
             self._redraw()
@@ -302,7 +302,7 @@ class ReviewWindow:
 
     def _undo(self) -> None:
         if not self._history:
-            raise ValueError(
+            raise RefusalError(
                 "There is nothing to undo. U resets what was saved before."
             )
         index, saved, corrections = self._history[-1]
