@@ -126,7 +126,6 @@ class Engine:
         self.windows: Windows | None = None  # the latest
         self.blank_is_short = False
         self._hold, self._polarity = hold, Polarity()
-        self._neutral = model.neutral_score() if model.scorer.is_whitened else 0.0
         self._guard, self._n_artefacts, self._has_artefact = (
             ArtefactGuard(model),
             0,
@@ -277,15 +276,12 @@ class Engine:
         self.quality = quality
         self.changes = [*self.changes, (sample, quality)]
 
-    def _unreliable(self, samples: Array, scores: Array) -> Array:
+    def _unreliable(self, windows: Windows, scores: Array) -> Array:
         """Mark the decisions at which the budget does not hold."""
-        is_in_range = self._is_in_range
+        samples, is_in_range = windows.samples, self._is_in_range
         marks = np.full(samples.size, self._polarity.inverted or not is_in_range)
         if is_in_range and self.model.scorer.is_whitened:
-            times = samples / self.model.sampling.sfreq
-            latest, changes = self._polarity.follow(
-                times, scores - self._neutral, self.model.threshold
-            )
+            latest, changes = self._polarity.follow(self._active, windows, scores)
             for index in changes:
                 marks[index:] ^= True
                 self._polarity = latest._replace(inverted=bool(marks[index]))
@@ -296,7 +292,7 @@ class Engine:
     def _decide(self, windows: Windows) -> Decisions:
         model, samples, self.windows = self._active, windows.samples, windows
         scores = model.score(windows)
-        gated, unreliable = np.isnan(scores), self._unreliable(samples, scores)
+        gated, unreliable = np.isnan(scores), self._unreliable(windows, scores)
         if model.n_dwell > 1:
             past = np.concatenate([self._recent[0], samples])
             scores = np.concatenate([self._recent[1], scores])

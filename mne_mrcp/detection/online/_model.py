@@ -177,12 +177,6 @@ class Model:
         estimator = self.scorer.estimator.without(channels)
         return replace(self, scorer=replace(self.scorer, estimator=estimator))
 
-    def neutral_score(self) -> float:
-        """Return the linear part of a whitened matched filter's score for no signal."""
-        estimator = self.scorer.estimator
-        white = estimator.noise_.whitener @ estimator.noise_.mean
-        return -float(np.vdot(estimator.coef_.mean(axis=0), white))
-
     def importance(self) -> Array:
         """Return the share of the score's variance due to each channel's own noise."""
         if not self.scorer.is_whitened:

@@ -1,8 +1,8 @@
 """Tell inverted EEG from the sign of a matched filter's largest outputs.
 
-At rest the score is symmetric about its value for no signal. Movements add positive
-excursions, or negative ones if the polarity is inverted. Page's cumulative sum adds up
-the heights of those that noise seldom reaches.
+The odd part of the score, half its change when the EEG is inverted, is symmetric at
+rest. Movements add positive excursions, or negative ones if the polarity is inverted.
+Page's cumulative sum adds up the heights of those that noise seldom reaches.
 """
 
 import math
@@ -11,6 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mne_mrcp._utils import Array
+from mne_mrcp.detection.online._frontend import Windows
+from mne_mrcp.detection.online._model import Model
 
 # These were set on the recordings of benchmarks/detection_safety.py.
 _EXCURSION_GAP = 1.5  # s; nearer crossings are one wave with its side lobes
@@ -18,6 +20,7 @@ _NOISE_LEVEL, _MAX_HEIGHT = (
     3.0,
     1.0,
 )  # SDs of rest; heights count from the first, or more
+_USUAL_EVEN, _MAX_EVEN = 0.3, 0.8  # SDs between the score and its odd part
 _LIMIT = 3.5  # of the sum, either way; so it takes four excursions or more
 _LEAK = 0.5 / 60  # of a positive sum, a second: more than rest adds
 
@@ -31,14 +34,18 @@ class Polarity(NamedTuple):
     last: float = -math.inf  # the time of the latest crossing
 
     def follow(
-        self, times: Array, scores: Array, threshold: float
+        self, model: Model, windows: Windows, scores: Array
     ) -> tuple[Self, list[int]]:
-        """Take centred scores. Return the new state, and where ``inverted`` flips."""
+        """Take new scores. Return the new state, and where ``inverted`` flips."""
         inverted, evidence, peak, last = self
-        changes, level = [], max(_NOISE_LEVEL, threshold)
-        crossings = (np.abs(scores) > level).nonzero()[0].tolist()
-        if not (crossings or peak):
+        changes, level = [], max(_NOISE_LEVEL, model.threshold) - _USUAL_EVEN
+        large = (np.abs(scores) > level - _MAX_EVEN).nonzero()[0]
+        if not (large.size or peak):
             return self, []
+        times, odd = windows.samples / model.sampling.sfreq, np.zeros(scores.size)
+        for which, X in windows.batches(large):
+            odd[which] = (scores[which] - model.scorer(-X)) / 2
+        crossings = (np.abs(odd) > level).nonzero()[0].tolist()
         for index in [*crossings, None]:
             time = times[-1 if index is None else index]
             if peak and time > last + _EXCURSION_GAP:
@@ -52,5 +59,5 @@ class Polarity(NamedTuple):
             if index is not None:
                 if evidence > 0 and not inverted:
                     evidence = max(0, evidence - _LEAK * (time - last))
-                peak, last = max(peak, float(scores[index]), key=abs), float(time)
+                peak, last = max(peak, float(odd[index]), key=abs), float(time)
         return type(self)(inverted, evidence, peak, last), changes

@@ -135,7 +135,7 @@ def _covariance(changes: Array) -> Array:
 
 
 def _is_order_due(n_blocks: int | Array) -> bool | Array:
-    """Tell after which blocks the order is checked: soon, and then seldom."""
+    """Tell after which blocks the order is checked: soon, then seldom."""
     early = (
         (n_blocks == _N_SUDDEN) | (n_blocks == _N_SHORT) | (n_blocks == 2 * _N_SHORT)
     )
