@@ -17,7 +17,7 @@ from mne_mrcp.detection.online._frontend import (
     piece_length,
 )
 from mne_mrcp.detection.online._model import Model
-from mne_mrcp.detection.online._polarity import Polarity
+from mne_mrcp.detection.online._polarity import Polarity, shows_polarity
 from mne_mrcp.detection.online._quality_warnings import gain_warning
 from mne_mrcp.detection.online._signal_quality import (
     QualityMonitor,
@@ -280,7 +280,7 @@ class Engine:
         """Mark the decisions at which the budget does not hold."""
         samples, is_in_range = windows.samples, self._is_in_range
         marks = np.full(samples.size, self._polarity.inverted or not is_in_range)
-        if is_in_range and self.model.scorer.is_whitened:
+        if is_in_range and shows_polarity(self.model):
             latest, changes = self._polarity.follow(self._active, windows, scores)
             for index in changes:
                 marks[index:] ^= True

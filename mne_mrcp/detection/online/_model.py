@@ -122,6 +122,7 @@ class Validation:
     n_movements: int
     auc: float  # the area under the ROC curve of each window's highest score
     at_chance: bool
+    side_lobe: float  # the trough of the movements' mean score, over its peak
 
     def __str__(self) -> str:
         verdict = ", no better than chance" if self.at_chance else ""

@@ -22,7 +22,15 @@ _NOISE_LEVEL, _MAX_HEIGHT = (
 )  # SDs of rest; heights count from the first, or more
 _USUAL_EVEN, _MAX_EVEN = 0.3, 0.8  # SDs between the score and its odd part
 _LIMIT = 3.5  # of the sum, either way; so it takes four excursions or more
+_MAX_SIDE_LOBE, _MAX_HIGH_PASS = 0.6, 0.1  # and Hz, where that is not known
 _LEAK = 0.5 / 60  # of a positive sum, a second: more than rest adds
+
+
+def shows_polarity(model: Model) -> bool:
+    """Tell whether a movement's score is mostly positive, as a high-pass may undo."""
+    if model.validation is None:
+        return model.scorer.is_whitened and model.sampling.l_freq <= _MAX_HIGH_PASS
+    return model.scorer.is_whitened and model.validation.side_lobe < _MAX_SIDE_LOBE
 
 
 class Polarity(NamedTuple):

@@ -176,6 +176,7 @@ def _checked_model(model: Model, arrays: dict[str, Array]) -> Model:
     if model.validation is not None:
         check_type("validation", model.validation, Validation, "a validation")
         check_number("auc", model.validation.auc, at_least=0, at_most=1)
+        check_number("side_lobe", model.validation.side_lobe)
     Engine(model)
 
     probe, expected = arrays["probe"], arrays["probe_scores"]

@@ -6,10 +6,13 @@ from scipy.stats import mannwhitneyu
 from mne_mrcp._utils import Array, option
 from mne_mrcp.detection._events import Trace, Window
 from mne_mrcp.detection.online._model import Validation
+from mne_mrcp.detection.training._calibration import Calibration
+from mne_mrcp.detection.training._reaction_times import event_locked
 
 # One-sided levels. Folds share their training data, so noise passes a few times more
 # often: see benchmarks/detection_safety.py. Few movements could never pass the first.
 _ALPHA, _ALPHA_OF_FEW, _FEW_MOVEMENTS = 0.001, 0.02, 12
+_SCORE_COURSE = (-2.0, 3.0)  # s around an onset
 _MIN_MOVEMENTS, _MIN_REST_WINDOWS = 4, 5
 
 
@@ -29,15 +32,12 @@ def describe_chance(validation: Validation) -> str:
 
 
 def validate(
-    trace: Trace, rest: Array, events: Array, window: Window
+    trace: Trace, data: Calibration, events: Array, window: Window
 ) -> Validation | None:
-    """Compare the highest score after each event with that in as long a rest.
-
-    ``rest`` marks the decisions that are clear of every event. None if too few.
-    """
+    """Compare the highest score after each event with that in as long a rest."""
     bounds = trace.times.searchsorted(events[:, None] + window)
     moved = [trace.scores[start:stop] for start, stop in bounds.tolist()]
-    size, resting = max(1, round(np.ptp(window) / trace.step)), trace.scores[rest]
+    size, resting = max(1, round(np.ptp(window) / trace.step)), trace.scores[data.rest]
     resting = resting[: resting.size // size * size].reshape(-1, size)
     a, b = (
         [np.nanmax(row) for row in rows if np.isfinite(row).any()]
@@ -48,4 +48,7 @@ def validate(
     test = mannwhitneyu(a, b, alternative="greater")
     alpha = _ALPHA_OF_FEW if len(a) < _FEW_MOVEMENTS else _ALPHA
     auc = float(test.statistic / len(a) / len(b))
-    return Validation(len(a), auc, not test.pvalue < alpha)
+    lags = np.arange(*_SCORE_COURSE, trace.step)
+    course = event_locked(data, trace.scores, data.onsets, lags).sum(axis=0)
+    side_lobe = float(-course.min() / course.max()) if course.max() > 0 else 1.0
+    return Validation(len(a), auc, not test.pvalue < alpha, side_lobe)

@@ -109,7 +109,7 @@ def fit_model(
     if bounds is not None:
         warn_of_cue_response(data, scores, events, reach)
     trace, gaussian = make_trace(model, data, scores), None
-    model = _validated(model, trace, data.rest, events, reach)
+    model = _validated(model, trace, data, events, reach)
     if fixed:
         return replace(model, threshold=float(options.threshold)), delays
     if scorer.is_whitened and model.n_dwell == 1 and not kinds:
@@ -147,17 +147,17 @@ def recalibrate_model(
                 "training. Check the leads, the cap and their names, or train anew."
             )
     trace = make_trace(model, data, model.score(data.windows, None, data.sizes))
-    model = _validated(model, trace, data.rest, data.onsets, reach)
+    model = _validated(model, trace, data, data.onsets, reach)
     if not isinstance(options.threshold, str):
         return replace(model, threshold=float(options.threshold))
     return replace(model, threshold=_threshold(options, trace, data, reach))
 
 
 def _validated(
-    model: Model, trace: Trace, rest: Array, events: Array, window: Window
+    model: Model, trace: Trace, data: Calibration, events: Array, window: Window
 ) -> Model:
     """Store the test against chance. With too few events, an earlier one stands."""
-    validation = validate(trace, rest, events, window) or model.validation
+    validation = validate(trace, data, events, window) or model.validation
     if validation and validation.at_chance:
         warn(describe_chance(validation), ChanceWarning)
     return replace(model, validation=validation)

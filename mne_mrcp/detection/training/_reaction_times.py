@@ -132,8 +132,8 @@ def warn_of_cue_response(
     """
     scores = scores - np.nanmedian(scores[data.rest])
     lags = np.arange(min(reach[0], 0), reach[1], data.step)
-    by_cue = _event_locked(data, scores, cues, lags)
-    by_onset = _event_locked(
+    by_cue = event_locked(data, scores, cues, lags)
+    by_onset = event_locked(
         data, scores, data.onsets, np.arange(*_PEAK_WINDOW, data.step)
     )
     peak = by_cue.mean(axis=0).argmax()
@@ -150,9 +150,7 @@ def warn_of_cue_response(
         )
 
 
-def _event_locked(
-    data: Calibration, scores: Array, events: Array, lags: Array
-) -> Array:
+def event_locked(data: Calibration, scores: Array, events: Array, lags: Array) -> Array:
     """Return the scores at (events, lags), with 0 where there is none."""
     which = nearest(data.times, events[:, None] + lags, data.step)
     return np.nan_to_num(np.where(which < 0, 0, scores[which]))

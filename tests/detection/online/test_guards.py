@@ -95,6 +95,12 @@ def test_inverted_polarity_is_held_until_it_is_put_right(detector, session, size
     assert (found.times > row.stop).sum() > 6
 
 
+def test_the_rebound_of_high_passed_eeg_is_no_inversion(training, session):
+    found = ContinuousDetector(l_freq=0.4).fit(training, "movement").detect(session)
+    assert found.trace.score.min() < -found.threshold - 1
+    assert found.health.empty
+
+
 @settings(max_examples=8)
 @given(
     size=st.integers(3, 900),
