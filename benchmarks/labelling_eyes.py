@@ -1,4 +1,4 @@
-"""Verdicts and labels when the events follow a person's own blinks.
+"""Labels when the events follow a person's own blinks.
 
 Usage: python benchmarks/labelling_eyes.py [sets per person and lag, default 8]
 """
@@ -16,7 +16,6 @@ from _wide_cases import draw_truth
 from scipy.signal import find_peaks
 
 from mne_mrcp._utils import zero_phase
-from mne_mrcp.measures import back_average
 from mne_mrcp.preprocessing import denoise_epochs, prepare_trials
 
 warnings.simplefilter("ignore", RuntimeWarning)
@@ -48,11 +47,7 @@ def after_blinks(rng, person, lag):
 def judge(raws, truth, correct_eyes=True):
     epochs, _ = prepare_trials(raws, "move", correct_eyes=correct_eyes)
     fit = denoise_epochs(epochs).fit_mrcp()
-    joined = raws[0].copy()
-    joined.append([raw.copy() for raw in raws[1:]])
-    found = back_average(joined, "move", correct_eyes=correct_eyes)
-    row = {"trials": len(epochs), "present %": 100 * (found.verdict == "present")}
-    row["eyes named %"] = 100 * any(r.eyes == "locked" for r in found.results.values())
+    row = {"trials": len(epochs), "eyes named %": 100 * ("eyes_locked" in fit.flags)}
     row["an MRCP %"] = 100 * (not {"no_mrcp", "eyes_locked"} & {*fit.flags})
     if truth.late:
         row["bias % of PN"] = 100 * (fit.pn_amplitude / truth.pn_amplitude - 1)

@@ -1,16 +1,21 @@
 """The level and the power of the back-average's findings, in real EEG.
 
-Usage: python benchmarks/measures_backaverage.py [recordings, default 40] [level|power]
+Usage: python benchmarks/measures_backaverage.py [recordings, default 40] [PART ...]
+The parts are level, power and blinks.
 """
 
 import sys
 import warnings
+from dataclasses import replace
 
+import mne
 import numpy as np
 import pandas as pd
 from _common import data_dir, show
 from _jerks import patient
-from _planted import PEOPLE
+from _planted import CAPS, PEOPLE, plant
+from _wide_cases import draw_truth
+from labelling_eyes import LAGS, after_blinks
 
 from mne_mrcp.datasets import load_dorsiflexion
 from mne_mrcp.measures import back_average
@@ -64,6 +69,27 @@ def power(count):
     )
 
 
+def blinks(count):
+    """Put markers just after each person's own blinks."""
+    rows = []
+    for case in range(count):
+        rng, person = np.random.default_rng([200, case]), PEOPLE[case % 2]
+        wave, onsets = (
+            draw_truth(rng, "ramp"),
+            after_blinks(rng, person, LAGS[case % 3]),
+        )
+        for name, truth in (
+            ("alone", replace(wave, early=0.0, late=0.0)),
+            ("MRCP", wave),
+        ):
+            raws = [raw.pick(CAPS[19]) for raw in plant(rng, person, onsets, truth)]
+            result = back_average(mne.concatenate_raws(raws), "move")
+            row = {s: 100 * (getattr(result, s).verdict == "present") for s in SIGNS}
+            rows.append({"blinks": name, "jerks": len(result.jerks)} | row)
+    table = pd.DataFrame(rows).groupby("blinks").mean()
+    show(f"Real blinks, present in % of {count} recordings", table, 1)
+
+
 def score(sign, found, size, truth):
     """Give verdicts and coverage in %, sizes in µV or %, and errors of time in ms."""
     factor, true = (
@@ -87,6 +113,6 @@ def score(sign, found, size, truth):
 if __name__ == "__main__":
     print(back_average(load_dorsiflexion(path=data_dir()), emg="TA"))
     warnings.simplefilter("ignore", RuntimeWarning)
-    for part in (level, power):
+    for part in (level, power, blinks):
         if part.__name__ in (sys.argv[2:] or [part.__name__]):
             part(int(sys.argv[1]) if len(sys.argv) > 1 else 40)
