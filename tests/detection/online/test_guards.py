@@ -123,6 +123,16 @@ def test_an_artefact_is_bridged_alike_in_any_chunks(
     assert found.times[-1] > 25
 
 
+def test_a_slow_tail_is_bridged_until_it_has_gone(detector, new):
+    sound = detector.detect(new).times
+    since = new.times - sound[0] - 0.02
+    new[:9] = new.get_data("eeg") + 2e-3 * np.exp(-since.clip(0) / 0.6) * (since > 0)
+    found = detector.detect(new)
+    bridged = found.trace.time[found.trace.state == "blanked"]
+    assert 2.5 < np.ptp(bridged) < 4.5
+    assert np.allclose(found.times, sound, atol=0.2)
+
+
 def test_a_detector_at_chance_is_named_and_does_not_run(simulate, tmp_path):
     noise = simulate(0, 0, rest=300)
     noise.set_annotations(mne.Annotations(np.arange(10, 300, 10.0), 0, "movement"))
