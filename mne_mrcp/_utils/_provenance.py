@@ -180,7 +180,7 @@ def _decode(text: str) -> Provenance:
         for name, own in content["derivations"].items()
     }
     eyes = content["eyes"] and Eyes(content["eyes"])
-    return Provenance(derivations, eyes, content["doubtful_onsets"])
+    return Provenance(derivations, eyes, content.get("doubtful_onsets", False))
 
 
 def _migrate_prose(description: str) -> Provenance:
