@@ -105,7 +105,9 @@ def score(sign, found, size, truth):
     if found.verdict == "present" and sign != "erd":
         time = truth["latency" if sign == "spike" else "onset"]
         row["time error"] = 1e3 * abs(found.latency - time)
-        row["within 3 ms"] = 100 * (row["time error"] <= 3)
+        row["within 3 ms"] = (
+            100 * (row["time error"] <= 3) if sign == "spike" else np.nan
+        )
         row["time covered"] = 100 * (found.latency_ci[0] <= time <= found.latency_ci[1])
     return row
 
