@@ -13,11 +13,11 @@ from ._channels import is_numbered_cap as is_numbered_cap
 from ._channels import is_site as is_site
 from ._channels import match_channel as match_channel
 from ._channels import match_channels as match_channels
+from ._channels import non_scalp_channels as non_scalp_channels
 from ._channels import pick_channels as pick_channels
 from ._channels import split_derivation as split_derivation
-from ._channels import strangers as strangers
 from ._channels import type_by_name as type_by_name
-from ._channels import without_strangers as without_strangers
+from ._channels import without_non_scalp as without_non_scalp
 from ._checks import MAX_EEG_PTP as MAX_EEG_PTP
 from ._checks import MIN_EEG_PTP as MIN_EEG_PTP
 from ._checks import Array as Array

@@ -242,16 +242,16 @@ def has_position(channel: dict[str, Any]) -> bool:
     return bool(np.linalg.norm(channel["loc"][:3]) > 0)  # false for NaN
 
 
-def strangers(info: mne.Info) -> list[str]:
+def non_scalp_channels(info: mne.Info) -> list[str]:
     """Give the EEG channels that have neither a position nor a name like the cap's."""
     eeg = [info["chs"][i] for i in channels_of_type(info, ["eeg"], with_bads=True)]
     odd = _outsiders(tuple(ch["ch_name"] for ch in eeg))
     return [c["ch_name"] for c in eeg if c["ch_name"] in odd and not has_position(c)]
 
 
-def without_strangers(info: mne.Info, picks: Sequence[int]) -> list[int]:
-    """Leave the strangers out of a default choice of channels, and name them."""
-    odd = strangers(info)
+def without_non_scalp(info: mne.Info, picks: Sequence[int]) -> list[int]:
+    """Leave non-scalp channels out of a default choice, and name them."""
+    odd = non_scalp_channels(info)
     if names := [info["ch_names"][i] for i in picks if info["ch_names"][i] in odd]:
         warn(
             f"{listing(names)} has the type EEG, but is named unlike the cap's "

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 
 from mne_mrcp._utils import warn
-from mne_mrcp.io._internal import read_sealed, relative_name, write_sealed
+from mne_mrcp.io._internal import read_checksummed, relative_name, write_checksummed
 from mne_mrcp.preprocessing._internal import (
     TrialRecipe,
     corrections_id,
@@ -73,12 +73,12 @@ def write_for_review(
         write_movements(args.out / MOVEMENTS, movements, overwrite=args.overwrite)
     if command is not None:
         path, content = args.out / COMMAND, asdict(command)
-        write_sealed(path, "command", _VERSION, content, overwrite=args.overwrite)
+        write_checksummed(path, "command", _VERSION, content, overwrite=args.overwrite)
 
 
 def read_command(folder: Path) -> Command:
     """Read ``command.json``."""
-    content, _ = read_sealed(
+    content, _ = read_checksummed(
         folder / COMMAND,
         "command",
         _VERSION,

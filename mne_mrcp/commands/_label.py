@@ -36,8 +36,8 @@ from mne_mrcp.preprocessing._internal import (
     default_center,
     find_movements,
     labelled_channel,
+    no_source_error,
     run_pipeline,
-    say_where,
     with_preset,
 )
 from mne_mrcp.viz._internal import Average, Opened, Run
@@ -166,7 +166,7 @@ def _plan(
         )
     recipe = _recipe(inst, options, fit_options["method"])
     if is_raw and not recipe.has_source:
-        raise say_where(inst)
+        raise no_source_error(inst)
     return recipe, fit_options
 
 

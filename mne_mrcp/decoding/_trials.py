@@ -21,7 +21,7 @@ from mne_mrcp._utils import (
     listing,
     match_channels,
     warn,
-    without_strangers,
+    without_non_scalp,
 )
 
 #: What an estimator takes as ``X``.
@@ -142,7 +142,7 @@ def data_picks(info: mne.Info) -> list[int]:
     """
     present = set(channel_types(info))
     kind = next((kind for kind in DATA_TYPES if kind in present), "misc")
-    picks = without_strangers(info, channels_of_type(info, [kind]))
+    picks = without_non_scalp(info, channels_of_type(info, [kind]))
     if not picks:
         raise ValueError(
             f"There is no good EEG or other data channel in {listing(info['ch_names'])}"

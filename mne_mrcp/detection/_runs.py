@@ -21,7 +21,7 @@ from mne_mrcp._utils import (
     pick_channels,
     warn,
     with_progress,
-    without_strangers,
+    without_non_scalp,
 )
 from mne_mrcp.detection.online._channel_map import ChannelMap, ChannelPicker
 from mne_mrcp.detection.online._frontend import check_rate, piece_length
@@ -143,7 +143,7 @@ def choose_channels(runs: list[Run], picks: Picks) -> list[str]:
         return [info["ch_names"][index] for index in pick_channels(info, picks)]
     indices = channels_of_type(info, ["eeg"]) or channels_of_type(info, ["csd"])
     bads = [name for run in runs for name in run.raw.info["bads"]]
-    names = [info["ch_names"][index] for index in without_strangers(info, indices)]
+    names = [info["ch_names"][index] for index in without_non_scalp(info, indices)]
     names = [name for name in names if find_channel(name, sorted(set(bads))) is None]
     if not names:
         raise OptionError(

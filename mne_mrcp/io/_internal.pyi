@@ -21,10 +21,10 @@ from ._storage import atomic_write as atomic_write
 from ._storage import check_format as check_format
 from ._storage import check_writable as check_writable
 from ._storage import discard as discard
+from ._storage import read_checksummed as read_checksummed
 from ._storage import read_json as read_json
-from ._storage import read_sealed as read_sealed
+from ._storage import write_checksummed as write_checksummed
 from ._storage import write_json as write_json
-from ._storage import write_sealed as write_sealed
 from ._storage import write_text as write_text
 from ._triggers import line_samples as line_samples
 from ._triggers import merge_repeats as merge_repeats

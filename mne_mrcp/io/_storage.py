@@ -175,7 +175,7 @@ def _checksum(content: Any) -> str:
     return hashlib.sha256(plain.encode()).hexdigest()
 
 
-def write_sealed(
+def write_checksummed(
     fname: PathLike, kind: str, version: int, content: Any, *, overwrite: bool
 ) -> None:
     """Write ``content`` under the key ``kind``, in the format ``mne-mrcp KIND``."""
@@ -184,7 +184,7 @@ def write_sealed(
     write_json(fname, sealed, overwrite=overwrite)
 
 
-def read_sealed(
+def read_checksummed(
     fname: PathLike, kind: str, newest: int, *, max_bytes: int, cure: str
 ) -> tuple[dict[str, Any], int]:
     """Give the content and its version. ``cure`` is the advice for a damaged file."""

@@ -136,7 +136,7 @@ def fit_waveform(
         wave,
         problem,
         found.features[AT.bp1_onset],
-        is_wave=p_value <= options.alpha,
+        is_significant=p_value <= options.alpha,
         is_bayesian=method.is_bayesian,
     )
     if method.is_bayesian and "no_bp1" in flags:

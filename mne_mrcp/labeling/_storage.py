@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mne_mrcp._utils import Eyes
-from mne_mrcp.io._internal import PathLike, read_sealed, write_sealed
+from mne_mrcp.io._internal import PathLike, read_checksummed, write_checksummed
 from mne_mrcp.labeling.model._features import DISPLAY, FEATURES
 from mne_mrcp.labeling.quality._flags import FLAGS
 
@@ -28,13 +28,13 @@ def encode(value: Any) -> Any:
 
 def write_content(fname: PathLike, content: dict[str, Any], *, overwrite: bool) -> None:
     """Write the encoded fields of a fit."""
-    write_sealed(fname, "fit", _VERSION, content, overwrite=overwrite)
+    write_checksummed(fname, "fit", _VERSION, content, overwrite=overwrite)
 
 
 def read_content(fname: PathLike) -> Any:
     """Read the encoded fields of a fit."""
     cure = "Save the fit again. To correct a label, use fit.review()."
-    return read_sealed(fname, "fit", _VERSION, max_bytes=MAX_BYTES, cure=cure)[0]
+    return read_checksummed(fname, "fit", _VERSION, max_bytes=MAX_BYTES, cure=cure)[0]
 
 
 def decode(content: Any, fname: PathLike) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from mne_mrcp._utils import (
     warn,
 )
 from mne_mrcp.labeling._options import FitOptions
-from mne_mrcp.preprocessing._internal import check_eyes, denoised
+from mne_mrcp.preprocessing._internal import check_eyes, denoise_array
 
 _UNITS = {"csd": "V/m^2", "mag": "T", "grad": "T/m"}
 
@@ -102,7 +102,7 @@ def unwrap(
     if len(set(texts)) > 1:
         derivation = " + ".join(text or "as recorded" for text in texts)
     if signal.ndim == 2 and options and options.is_bayesian:
-        signal, eyes, details = denoised(inst, target)
+        signal, eyes, details = denoise_array(inst, target)
         if details.n_patterns:
             learned = Derivation().then(Step.SPATIAL_FILTER, len(details.ch_names))
             learned = learned.then(Step.MONOPOLAR_SCALE)

@@ -31,14 +31,19 @@ _MIN_CYCLES = 4  # of a band's lowest frequency in the window
 class Desynchronization:
     """The unfiltered trials, and where their power is compared."""
 
-    epochs: Any
+    epochs: mne.BaseEpochs
     rows: Array  # of the measured trials in these epochs
     bands: dict[str, tuple[float, float]]
     spans: tuple[slice, slice]  # the window and the reference
 
     @classmethod
     def of(
-        cls, inst: Any, unfiltered: Any, bands: Any, window: Any, reference: Any
+        cls,
+        inst: mne.BaseEpochs | mne.Evoked,
+        unfiltered: Any,
+        bands: Any,
+        window: Any,
+        reference: Any,
     ) -> "Desynchronization":
         """Check the options, and find ``inst``'s trials in ``unfiltered``."""
         check_type("unfiltered", unfiltered, mne.BaseEpochs, "Epochs")
@@ -75,7 +80,7 @@ class Desynchronization:
                 )
         return cls(epochs, rows, bands, (active, rest))
 
-    def scores(self, info: Any, *sites: Site) -> Iterator[Score]:
+    def scores(self, info: mne.Info, *sites: Site) -> Iterator[Score]:
         """Give each band's change at one site, or the first's less the second's."""
         powers = np.concatenate([self._powers(info, site) for site in sites], axis=1)
         signs = np.array([1, -1][: len(sites)])
@@ -91,7 +96,7 @@ class Desynchronization:
             singles = change(parts, parts[:, 1::2].mean(axis=0))
             yield Score(f"{name}_erd", "%", window, parts, change, singles)
 
-    def _powers(self, info: Any, site: Site) -> Array:
+    def _powers(self, info: mne.Info, site: Site) -> Array:
         """Give the mean power of a site's channels; (trials, 2 spans, bands)."""
         names, sfreq = self.epochs.ch_names, self.epochs.info["sfreq"]
         for name in site.ch_names:

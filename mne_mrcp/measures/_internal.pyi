@@ -5,7 +5,6 @@ from ._signals import check_same_times as check_same_times
 from ._signals import loaded as loaded
 from ._signals import one_site as one_site
 from ._signals import trials_of as trials_of
-from .backaverage._finding import Traces as Traces
 from .backaverage._polygraphy import Muscle as Muscle
 from .backaverage._polygraphy import emg_sweeps as emg_sweeps
 from .backaverage._run import BackAverageOptions as BackAverageOptions

@@ -32,8 +32,8 @@ from mne_mrcp.measures._signals import (
 
 
 def compute_lrp(
-    left: Any,
-    right: Any,
+    left: mne.BaseEpochs | mne.Evoked,
+    right: mne.BaseEpochs | mne.Evoked,
     pair: Any = ("C3", "C4"),
     *,
     effector: str = "hand",

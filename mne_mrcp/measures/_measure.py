@@ -39,7 +39,7 @@ _ERD_WINDOW, _ERD_REFERENCE = (-1.0, 0.0), (-3.0, -2.0)  # s
 
 
 def measure_mrcp(
-    inst: Any,
+    inst: mne.BaseEpochs | mne.Evoked,
     picks: Any = None,
     *,
     windows: Any = "mrcp",
@@ -163,7 +163,12 @@ def measure_mrcp(
 
 
 def _measure_one(
-    inst: Any, *, picks: Any, by_trial: bool, correct_eyes: bool, **options: Any
+    inst: mne.BaseEpochs | mne.Evoked,
+    *,
+    picks: Any,
+    by_trial: bool,
+    correct_eyes: bool,
+    **options: Any,
 ) -> "pd.DataFrame":
     import pandas as pd
 
@@ -194,7 +199,7 @@ def _measure_one(
 
 
 def score_sites(
-    inst: Any,
+    inst: mne.BaseEpochs | mne.Evoked,
     picks: Any,
     *,
     windows: Any = "mrcp",
@@ -248,7 +253,9 @@ def _check_coverage(scores: list[Score], times: Array) -> None:
         warn(f"{covered}, so these measures are NaN: {named}. {cure}")
 
 
-def _doubts(inst: Any, windows: Windows, period: Any, eeg: Array) -> Iterator[str]:
+def _doubts(
+    inst: mne.BaseEpochs | mne.Evoked, windows: Windows, period: Any, eeg: Array
+) -> Iterator[str]:
     """Say how the data's history distorts the measures of a slow potential."""
     if eeg.size:
         is_volts = check_volts(float(np.ptp(eeg, axis=1).max()), "The average")
@@ -278,7 +285,9 @@ def _doubts(inst: Any, windows: Windows, period: Any, eeg: Array) -> Iterator[st
             )
 
 
-def _trial_table(epochs: Any, scores: list[tuple[str, Score]]) -> "pd.DataFrame":
+def _trial_table(
+    epochs: mne.BaseEpochs, scores: list[tuple[str, Score]]
+) -> "pd.DataFrame":
     import pandas as pd
 
     count, names = len(epochs), {code: name for name, code in epochs.event_id.items()}

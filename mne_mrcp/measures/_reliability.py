@@ -32,7 +32,7 @@ _MAX_PRECISION = 1e-3  # V: a larger one is in microvolts
 
 
 def estimate_reliability(
-    epochs: Any,
+    epochs: mne.BaseEpochs,
     picks: Any = None,
     *,
     measure: str = "late_mean",
@@ -114,14 +114,18 @@ def split_half_of_all(people: Sequence[Any], windows: Any) -> dict[str, list[flo
     }
 
 
-def _as_list(epochs: Any) -> list[Any]:
+def _as_list(epochs: mne.BaseEpochs) -> list[Any]:
     if isinstance(epochs, Mapping):
         return list(epochs.values())
     return list(epochs) if isinstance(epochs, Sequence) else [epochs]
 
 
 def _scores(
-    epochs: Any, picks: Any, measure: str, options: dict[str, Any], unfiltered: Any
+    epochs: mne.BaseEpochs,
+    picks: Any,
+    measure: str,
+    options: dict[str, Any],
+    unfiltered: Any,
 ) -> list[tuple[str, Score]]:
     check_type("epochs", epochs, mne.BaseEpochs, "Epochs, or a list of them")
     epochs = loaded(epochs, "epochs")

@@ -39,7 +39,9 @@ class Site:
         return dict.fromkeys(self.ch_names, sign / len(self.ch_names))
 
 
-def loaded(inst: Any, name: str = "inst", *, correct_eyes: bool = True) -> Any:
+def loaded(
+    inst: mne.BaseEpochs | mne.Evoked, name: str = "inst", *, correct_eyes: bool = True
+) -> Any:
     """Check an Evoked or Epochs. Epochs are loaded and corrected, in a copy."""
     if not isinstance(inst, mne.Evoked | mne.BaseEpochs):
         cure = " Cut it with prepare_trials." * isinstance(inst, mne.io.BaseRaw)
@@ -61,7 +63,9 @@ def loaded(inst: Any, name: str = "inst", *, correct_eyes: bool = True) -> Any:
     return without_eyes(inst) if correct_eyes else inst
 
 
-def warn_of_eyes(inst: Any, signals: Mapping[str, Mapping[str, float]]) -> list[str]:
+def warn_of_eyes(
+    inst: mne.BaseEpochs | mne.Evoked, signals: Mapping[str, Mapping[str, float]]
+) -> list[str]:
     """Give the signals, each by its weights, that the eyes could explain, and warn."""
     found = [
         n for n, target in signals.items() if check_eyes(inst, target) is Eyes.LOCKED
@@ -75,14 +79,14 @@ def warn_of_eyes(inst: Any, signals: Mapping[str, Mapping[str, float]]) -> list[
     return found
 
 
-def site_of(info: Any, picks: Any, name: str | None = None) -> Site:
+def site_of(info: mne.Info, picks: Any, name: str | None = None) -> Site:
     """Make one site of the picked channels."""
     chosen = pick_channels(info, picks)
     names = tuple(info["ch_names"][index] for index in chosen)
     return Site(name or "+".join(names), names, type_of(info, chosen))
 
 
-def sites_of(info: Any, picks: Any) -> list[Site]:
+def sites_of(info: mne.Info, picks: Any) -> list[Site]:
     """Give a site for each pick. None is every good channel that can hold an MRCP."""
     if picks is None:
         picks = channels_of_type(info) or channels_of_type(info, ["misc"])
@@ -98,7 +102,7 @@ def sites_of(info: Any, picks: Any) -> list[Site]:
     return [site_of(info, pick) for pick in picks]
 
 
-def pair_of(info: Any, pair: Any, name: str) -> tuple[Site, Site]:
+def pair_of(info: mne.Info, pair: Any, name: str) -> tuple[Site, Site]:
     """Give two different sites of one type."""
     if not _is_group(pair) or len(pair) != 2:
         raise TypeError(
@@ -118,7 +122,7 @@ def _is_group(picks: Any) -> bool:
     return isinstance(picks, Sequence | np.ndarray) and not isinstance(picks, str)
 
 
-def channels_data(inst: Any, site: Site) -> Array:
+def channels_data(inst: mne.BaseEpochs | mne.Evoked, site: Site) -> Array:
     """Copy a site's channels as (trials, channels, times). An Evoked is one trial."""
     whole = (
         inst.data[None] if isinstance(inst, mne.Evoked) else inst.get_data(copy=False)
@@ -131,7 +135,9 @@ def channels_data(inst: Any, site: Site) -> Array:
     return np.asarray(data, dtype=float)
 
 
-def trials_of(inst: Any, site: Site, baseline: Any = None) -> Array:
+def trials_of(
+    inst: mne.BaseEpochs | mne.Evoked, site: Site, baseline: Any = None
+) -> Array:
     """Give a site's signal as (trials, times), less the mean of any baseline."""
     trials = channels_data(inst, site).mean(axis=1)
     if baseline is not None:
@@ -172,7 +178,7 @@ def require_span(times: Array, window: tuple[float, float], what: str) -> slice:
     return span
 
 
-def one_site(info: Any, picks: Any) -> Site:
+def one_site(info: mne.Info, picks: Any) -> Site:
     """Make one site of the picks. None is the only data channel, or Cz."""
     return site_of(info, choose_channels(info, picks))
 

@@ -10,7 +10,7 @@ from ._corrections import write_corrections as write_corrections
 from ._memo import Memo as Memo
 from ._movements import Movements as Movements
 from ._movements import find_movements as find_movements
-from ._movements import say_where as say_where
+from ._movements import no_source_error as no_source_error
 from ._movements import second_recordings as second_recordings
 from ._movements import write_movements as write_movements
 from ._options import BadChannelOptions as BadChannelOptions
@@ -66,6 +66,6 @@ from .onsets._events import events_by_run as events_by_run
 from .onsets._sensors import read_sensor as read_sensor
 from .onsets._tkeo import clean_emg as clean_emg
 from .spatial._denoise import default_center as default_center
-from .spatial._denoise import denoised as denoised
+from .spatial._denoise import denoise_array as denoise_array
 from .spatial._denoise import labelled_channel as labelled_channel
 from .spatial._filter import early_share as early_share

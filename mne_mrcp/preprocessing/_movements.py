@@ -378,7 +378,7 @@ def _from_signal(
     if recipe.has_source:
         picks = match_channels(_split(recipe.emg or recipe.sensor, names), names)
     elif len(picks := channels_of_type(raw.info, ["emg"])) != 1:
-        raise say_where(raw, f"There are {len(picks)} good EMG channels. ")
+        raise no_source_error(raw, f"There are {len(picks)} good EMG channels. ")
     stored = tuple(raw.ch_names[pick] for pick in picks)
     options = {n: getattr(recipe, n) for n in ("threshold", "min_duration", "min_gap")}
     if recipe.source == "emg":
@@ -444,7 +444,7 @@ def _on_clock_of(
     )
 
 
-def say_where(raw: mne.io.BaseRaw, reason: str = "") -> OptionError:
+def no_source_error(raw: mne.io.BaseRaw, reason: str = "") -> OptionError:
     """Make the error for a recording whose source of movements is not known."""
     return OptionError(
         f"{reason}Say where the movements are, with {option('emg')} CHANNEL, "

@@ -358,7 +358,7 @@ def _reject(state: _State, marks: Array, reason: str | tuple[str, ...]) -> None:
         state.out.drop(marks & ~restored, reason, verbose="error")
 
 
-def _regress_eyes(state: _State) -> None:
+def _regress_eog(state: _State) -> None:
     """Regress out blinks and gaze. An average is only tested for them."""
     out, target = state.out, state.judges.target
     if not state.recipe.correct_eyes:
@@ -472,7 +472,7 @@ STAGES: tuple[tuple[Callable[[_State], None], Input, Use], ...] = (
     # These change the epochs in place.
     (_screen_unfiltered, _TRIALS, Use.PREMOVEMENT),
     (_reject_by_amplitude, _TRIALS, Use.AVERAGE),
-    (_regress_eyes, _ANY_INPUT, _OFFLINE),
+    (_regress_eog, _ANY_INPUT, _OFFLINE),
     (_reject_outliers, _TRIALS, Use.AVERAGE),
     (_drop_by_hand, _RAW, _OFFLINE),
     (_list_movements, _RAW, Use.AVERAGE),

@@ -1,7 +1,7 @@
 import mne
 import pytest
 
-from mne_mrcp._utils import channel_types, is_numbered_cap, strangers
+from mne_mrcp._utils import channel_types, is_numbered_cap, non_scalp_channels
 
 CAP = ["Fz", "C3", "Cz", "C4", "Pz"]
 
@@ -24,7 +24,7 @@ def test_every_electrode_of_every_cap_is_eeg(kind):
         numbered or kind in ("biosemi128", "biosemi160", "biosemi256")
     )
     if not any(word in kind for word in ("alphabetic", "fixed", "primed", "artinis")):
-        assert strangers(mne.create_info(names, 100, "eeg")) == []
+        assert non_scalp_channels(mne.create_info(names, 100, "eeg")) == []
 
 
 @pytest.mark.parametrize(
@@ -37,13 +37,15 @@ def test_every_electrode_of_every_cap_is_eeg(kind):
 )
 def test_a_name_beside_a_cap(name, kind):
     assert types([*CAP, name])[name] == kind
-    assert strangers(mne.create_info([*CAP, name], 100, "eeg")) == []
+    assert non_scalp_channels(mne.create_info([*CAP, name], 100, "eeg")) == []
 
 
 def test_without_a_cap_names_say_nothing():
     board = [f"EXG Channel {number}" for number in range(8)]
     assert set(types(board).values()) == {"eeg"}
-    assert strangers(mne.create_info(["left", "right", "Cz"], 100, "eeg")) == []
+    assert (
+        non_scalp_channels(mne.create_info(["left", "right", "Cz"], 100, "eeg")) == []
+    )
 
 
 def test_more_auxiliary_channels_than_electrodes():
@@ -51,11 +53,11 @@ def test_more_auxiliary_channels_than_electrodes():
     assert [name for name, kind in types(names).items() if kind == "eeg"] == CAP
 
 
-def test_an_unknown_name_is_a_stranger_until_it_has_a_position():
+def test_an_unknown_name_is_no_electrode_until_it_has_a_position():
     info = mne.create_info([*CAP, "Wade"], 100, "eeg")
-    assert strangers(info) == ["Wade"]
+    assert non_scalp_channels(info) == ["Wade"]
     info["chs"][-1]["loc"][:3] = 0, 0.02, 0.1
-    assert strangers(info) == []
+    assert non_scalp_channels(info) == []
 
 
 def test_misc_is_eeg_on_the_scalp_or_where_nothing_else_is():

@@ -18,7 +18,9 @@ def test_from_written_settings_to_the_exit_status(tmp_path, monkeypatch, capsys)
     assert main(arguments) == 0
     assert "2 recordings of 1 participant:" in capsys.readouterr().out
     (tmp_path / "data" / "01_pre_1_raw.fif").write_bytes(b"")
-    assert main(arguments) == 3
+    assert main(arguments) == 1
+    assert "left as they were" in capsys.readouterr().err
+    assert main([*arguments, "--overwrite"]) == 3
     printed = capsys.readouterr()
     assert "Failed: 01, pre, move: 01_pre_1_raw.fif" in printed.err
     assert "1 of 2 fits" in printed.out

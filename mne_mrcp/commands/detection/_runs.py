@@ -23,9 +23,9 @@ from mne_mrcp.preprocessing._internal import (
     annotations_named,
     events_by_run,
     find_movements,
+    no_source_error,
     renamed,
     run_pipeline,
-    say_where,
 )
 
 RUN_SPELLING = {"kind": "--sensor-kind", "sfreq": "--second-sfreq"}
@@ -95,7 +95,7 @@ def open_runs(
         names = raws[0].ch_names
         recipe = recipe.replace(rename=_changes(names, stored.new_names(names)))
     if movements and not recipe.has_source:
-        raise say_where(raws[0])
+        raise no_source_error(raws[0])
     rename: dict[str, str] = {}
     for raw in raws:
         rename |= _changes(raw.ch_names, renamed(raw.ch_names, recipe))

@@ -25,7 +25,7 @@ from mne_mrcp.detection.session._saved import TRIGGER, apply_control, session_st
 from mne_mrcp.detection.session._stimulator import Stimulator
 from mne_mrcp.detection.storage import _folder
 from mne_mrcp.detection.storage._writer import Writer
-from mne_mrcp.io._internal import write_sealed
+from mne_mrcp.io._internal import write_checksummed
 
 _SCORE_CHANNELS = ["score", "threshold", "armed"]
 _MAX_AHEAD = 3.0  # s; a cue that is stamped further ahead is on another clock
@@ -145,7 +145,7 @@ class LiveSession(SessionLoop):
             (folder / name).unlink(missing_ok=True)
         self._detector.save(folder / _folder.DETECTOR)
         path = folder / _folder.HEADER
-        write_sealed(path, _folder.KIND, _folder.VERSION, header, overwrite=False)
+        write_checksummed(path, _folder.KIND, _folder.VERSION, header, overwrite=False)
         info.set_meas_date(datetime.now(UTC))
         tables = [*self._logs, self._scores, self._controls]
         self._writer = Writer(

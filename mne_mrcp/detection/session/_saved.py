@@ -18,7 +18,7 @@ from mne_mrcp.detection.online._engine import STATES
 from mne_mrcp.detection.online._frontend import piece_length
 from mne_mrcp.detection.online._stream import DetectorStream
 from mne_mrcp.detection.storage import _folder
-from mne_mrcp.io._internal import PathLike, as_path, read_raw, read_sealed
+from mne_mrcp.io._internal import PathLike, as_path, read_checksummed, read_raw
 from mne_mrcp.preprocessing._internal import event_times
 
 if TYPE_CHECKING:
@@ -207,7 +207,7 @@ def read_session(folder: PathLike) -> Session:
                 f"{path} has no {name}. Give the folder of a session of mne-mrcp live "
                 "in which samples came."
             )
-    header, _ = read_sealed(
+    header, _ = read_checksummed(
         path / _folder.HEADER,
         _folder.KIND,
         _folder.VERSION,

@@ -23,14 +23,16 @@ def find_flags(
     problem: Problem,
     bp1_onset: float,
     *,
-    is_wave: bool,
+    is_significant: bool,
     is_bayesian: bool,
 ) -> set[str]:
-    """Give the flags that no method raises itself. ``is_wave`` is the verdict."""
+    """Give the flags that no method raises itself."""
     signal, windows = problem.signal, problem.windows
     return {
         *_input_flags(wave, signal, windows, bp1_onset),
-        *_wave_flags(wave, signal, problem.trials, windows, is_wave, is_bayesian),
+        *_wave_flags(
+            wave, signal, problem.trials, windows, is_significant, is_bayesian
+        ),
         *trial_flags(wave, windows),
     }
 
@@ -53,23 +55,23 @@ def _wave_flags(
     signal: Array,
     trials: Array | None,
     windows: Windows,
-    is_wave: bool,
+    is_significant: bool,
     is_bayesian: bool,
 ) -> list[str]:
     """Flag a wave that is not an MRCP, or not a whole or a level one."""
     times, highpass = wave.times, wave.highpass
     peak = deepest_minimum(signal, indices_in(times, *windows.pn_window))
-    if is_wave and is_inverted(times, signal, windows):
+    if is_significant and is_inverted(times, signal, windows):
         flags = ["inverted_polarity"]
     else:
-        flags = [] if is_wave else ["no_mrcp"]
+        flags = [] if is_significant else ["no_mrcp"]
         flags += shape_flags(
             times,
             signal,
             trials,
             windows,
             peak,
-            is_wave=is_wave,
+            is_significant=is_significant,
             highpass=highpass,
             is_bayesian=is_bayesian,
         )

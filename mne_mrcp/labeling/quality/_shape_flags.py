@@ -50,7 +50,7 @@ def shape_flags(
     windows: Windows,
     peak: int | None,
     *,
-    is_wave: bool,
+    is_significant: bool,
     highpass: float,
     is_bayesian: bool,
 ) -> list[str]:
@@ -62,9 +62,9 @@ def shape_flags(
         return []
     signal, trials = signal / depth, None if trials is None else trials / depth
     flags = []
-    if _starts_late(times, signal, trials, windows, times[lowest], is_wave):
+    if _starts_late(times, signal, trials, windows, times[lowest], is_significant):
         flags.append("no_premovement")
-    if is_wave and peak is not None:
+    if is_significant and peak is not None:
         late, early = bayes_factors_against_bp1(
             times, signal, trials, windows, times[peak], highpass
         )
@@ -94,7 +94,7 @@ def _starts_late(
     trials: Array | None,
     windows: Windows,
     lowest: float,
-    is_wave: bool,
+    is_significant: bool,
 ) -> bool:
     """Tell whether a negativity of depth 1 has no part before the movement."""
     span = indices_in(times, windows.tmin, -_LEAK)
@@ -112,7 +112,7 @@ def _starts_late(
     noise = noise + 1e-6 * np.eye(t.size)
     # What the verdict takes for noise must stand far out of it, as a late step does.
     error = np.sqrt(noise[0, 0] + noise[-1, -1] - 2 * noise[0, -1])
-    if not is_wave and error * _Z_CLEAR > 1:
+    if not is_significant and error * _Z_CLEAR > 1:
         return False
     whiten, _ = whitener(noise, np.ones((t.size, 1)))
     ramps = -np.clip(1 + (t - t[-1]) / _RISES[:, None], 0, 1) @ whiten.T

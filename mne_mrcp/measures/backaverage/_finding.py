@@ -74,7 +74,7 @@ class Finding:
         Its size at each good EEG channel, as recorded, in V or %.
     doubts : tuple of str
         What stands against a verdict, such as ``"high_pass"``. See
-        :ref:`backaverage-doubts`.
+        :ref:`the guide <backaverage-doubts>`.
     """
 
     verdict: str = "inconclusive"

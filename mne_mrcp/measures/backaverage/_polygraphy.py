@@ -11,7 +11,7 @@ from mne_mrcp._utils import (
     Array,
     channels_of_type,
     match_channels,
-    strangers,
+    non_scalp_channels,
     times_to_events,
     warn,
 )
@@ -79,7 +79,7 @@ def polygraphy(
     picks = match_channels(wanted, names) or channels_of_type(carrier.info, ["emg"])
     # An export often gives a muscle no type. It then counts if the jerks recruit it.
     unsure = channels_of_type(carrier.info, ["misc"])
-    unsure += match_channels(strangers(carrier.info), carrier.ch_names)
+    unsure += match_channels(non_scalp_channels(carrier.info), carrier.ch_names)
 
     found = {}
     if jerks.kind == "emg":

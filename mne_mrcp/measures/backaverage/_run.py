@@ -29,9 +29,9 @@ from mne_mrcp._utils import (
     listing,
     log_level,
     marked,
+    non_scalp_channels,
     option,
     pick_channels,
-    strangers,
     warn,
 )
 from mne_mrcp.labeling import PremovementResult
@@ -208,7 +208,7 @@ def _back_average(
     recipe = recipe.replace(interpolate=False, **_UNFILTERED)
     jerks = find_movements([raw], recipe)[0]
     muscles = polygraphy(raw, recipe, jerks, test.muscles)
-    if {*strangers(raw.info)} <= {muscle.name for muscle in muscles}:
+    if {*non_scalp_channels(raw.info)} <= {muscle.name for muscle in muscles}:
         warnings.simplefilter("ignore", NonScalpChannelWarning)  # they are muscles
     tmax, shift, late = _timing(jerks, muscles, test.tmax, raw.info["sfreq"])
 

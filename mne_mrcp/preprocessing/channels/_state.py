@@ -20,14 +20,14 @@ from mne_mrcp._utils import (
     grid_position,
     is_banked_cap,
     listing,
+    non_scalp_channels,
     option,
     pick_channels,
     provenance_of,
     split_derivation,
-    strangers,
     update_derivation,
     warn,
-    without_strangers,
+    without_non_scalp,
 )
 from mne_mrcp.preprocessing._corrections import Action, marked_channels
 from mne_mrcp.preprocessing._options import TrialRecipe, Use
@@ -225,7 +225,7 @@ class ChannelState:
             self.mix.weights[self.mix.rows(self.eeg)] *= -1
 
     def _settle_types(self) -> None:
-        """Take a named electrode for EEG, and a stranger only if it is named."""
+        """Take a named electrode for EEG, and a non-scalp channel only if named."""
         recipe, names = self.recipe, self.info["ch_names"]
         ring = recipe.neighbors if isinstance(recipe.neighbors, tuple) else ()
         electrodes = [
@@ -233,9 +233,9 @@ class ChannelState:
         ]
         misc = channels_of_type(self.info, ["misc"], with_bads=True)
         asked = [index for index in electrodes if index is not None]
-        odd = [names.index(name) for name in strangers(self.info)]
+        odd = [names.index(name) for name in non_scalp_channels(self.info)]
         if recipe.picks is None:
-            without_strangers(self.info, [i for i in odd if i not in asked])
+            without_non_scalp(self.info, [i for i in odd if i not in asked])
         elif not self._ring_only:
             asked += [i for i in pick_channels(self.info, recipe.picks) if i in odd]
         types = {names[index]: "misc" for index in odd if index not in asked}

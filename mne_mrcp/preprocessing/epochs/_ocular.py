@@ -22,9 +22,9 @@ from mne_mrcp._utils import (
     channels_of_type,
     eyes_of,
     is_numbered_cap,
+    non_scalp_channels,
     samples_per,
     set_eyes,
-    strangers,
 )
 from mne_mrcp.preprocessing.channels._positions import (
     MIN_FOR_SPHERE,
@@ -146,7 +146,7 @@ def as_weights(info: mne.Info, target: Mapping[str, float]) -> Array:
 def ocular_channels(info: mne.Info) -> list[str]:
     """Give the good EEG and EOG channels, from which the eyes are estimated."""
     names = [info["ch_names"][i] for i in channels_of_type(info, ["eeg", "eog"])]
-    odd = strangers(info)
+    odd = non_scalp_channels(info)
     return [name for name in names if name not in odd]
 
 

@@ -26,7 +26,7 @@ from mne_mrcp._utils import (
     set_eyes,
     update_derivation,
     warn,
-    without_strangers,
+    without_non_scalp,
 )
 from mne_mrcp.preprocessing._options import TrialRecipe
 from mne_mrcp.preprocessing._record import TrialRecord
@@ -177,7 +177,7 @@ def _target(
     return ring, Step.LAPLACIAN
 
 
-def _rest(epochs: mne.BaseEpochs) -> Array:
+def _baseline_mask(epochs: mne.BaseEpochs) -> Array:
     """Mark the baseline, or else the start of the epoch."""
     start, stop = epochs.baseline or (epochs.tmin, epochs.tmin + _DEFAULT_BASELINE)
     if stop < epochs.tmin:  # it was cropped away
@@ -187,11 +187,11 @@ def _rest(epochs: mne.BaseEpochs) -> Array:
 
 def _usable(info: mne.Info, center: str) -> list[str]:
     kind = channel_types(info)[info["ch_names"].index(center)]
-    picks = without_strangers(info, channels_of_type(info, [kind]))
+    picks = without_non_scalp(info, channels_of_type(info, [kind]))
     return [info["ch_names"][pick] for pick in picks]
 
 
-def denoised(
+def denoise_array(
     epochs: mne.BaseEpochs, target: dict[str, float]
 ) -> tuple[Array, Eyes, Denoising]:
     """Give the ``target`` signal's trials, less the eyes and the noise that cancels."""
@@ -214,7 +214,7 @@ def denoised(
     data = data if len(picks) == data.shape[1] else data[:, picks]
     check_finite(data, names, times)
     weights = as_weights(info, target)[picks]
-    trials, rest = weights @ data, _rest(epochs)
+    trials, rest = weights @ data, _baseline_mask(epochs)
     found = FilteredTrials(trials, weights, 0, 1.0, (0.0, 0.0))
     if len(epochs) >= _MIN_TRIALS and len(names) > 1:
         found = fit_spatial_filter(data, times, weights, rest) or found
@@ -244,7 +244,7 @@ def denoised_channel(
 ) -> tuple[Any, Denoising]:
     """Do the work of ``denoise_epochs`` on loaded Epochs, with no warning."""
     target, scale = _target(epochs.info, center, neighbors)
-    trials, eyes, details = denoised(epochs, target)
+    trials, eyes, details = denoise_array(epochs, target)
     middle = next(iter(target))
     info = mne.pick_info(epochs.info, [epochs.ch_names.index(middle)], verbose="error")
     info["projs"].clear()

@@ -12,8 +12,8 @@ from mne_mrcp._utils import Array, option
 from mne_mrcp.io._internal import (
     atomic_write,
     check_readable,
-    read_sealed,
-    write_sealed,
+    read_checksummed,
+    write_checksummed,
 )
 from mne_mrcp.labeling import read_mrcp_fit
 from mne_mrcp.study.analyses._inclusion import Recording, assess
@@ -47,7 +47,7 @@ def index_entry(key: Key, result: Processed, profile: Profile) -> dict[str, Any]
 
 def write_index(folder: Path, content: dict[str, Any]) -> None:
     """Write the index. Its ``recordings`` are None while fits are being replaced."""
-    write_sealed(folder / INDEX, "study", _VERSION, content, overwrite=True)
+    write_checksummed(folder / INDEX, "study", _VERSION, content, overwrite=True)
 
 
 def read_index(folder: Path) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def read_index(folder: Path) -> dict[str, Any]:
     cure = (
         f"Run the study again with {option('overwrite=True')}. Manual labels are kept."
     )
-    content, version = read_sealed(
+    content, version = read_checksummed(
         path, "study", _VERSION, max_bytes=_MAX_INDEX_BYTES, cure=cure
     )
     if version == 1:

@@ -56,11 +56,13 @@ class Summary:
 
     @property
     def omissions(self) -> list[str]:
-        """The recordings that the statistics lack, in whole or in part."""
+        """The recordings that the statistics lack in whole or in part, or doubt."""
         items, cases = self._analysis.recordings, defaultdict(list)
         for item, (bp1_onset, *_) in zip(
             items, self._analysis.analysed[0], strict=True
         ):
+            if item.included and "doubtful_onsets" in item.flags:
+                cases["doubtful_onsets"].append(item.key)
             if not item.included:
                 cases[item.used].append(item.key)
             elif item.lacks_mrcp:

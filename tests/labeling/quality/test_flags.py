@@ -101,7 +101,7 @@ def test_a_small_mrcp_in_much_noise_is_not_said_to_start_late():
     late, found = SimulatedMRCP(pn_time=0.2), []
     for seed in range(40):
         trials = rows(late, seed, n_trials=8, noise_rms=1.5e-5)[:, 0]
-        options = {"is_wave": True, "highpass": 0, "is_bayesian": False}
+        options = {"is_significant": True, "highpass": 0, "is_bayesian": False}
         found += shape_flags(T, trials.mean(0), trials, WINDOWS, None, **options)
     assert len(found) <= 11
 

@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import mne
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -15,7 +14,7 @@ from mne_mrcp.simulation import simulate_raw
 RAW = simulate_raw(n_movements=8, sfreq=100)[0].pick("eeg")
 SITES = RAW.ch_names
 AT = dict(zip(SITES, RAW.get_data(), strict=True))
-AT |= {"A1": np.roll(AT["Cz"], 30), "A2": np.roll(AT["C3"], -70), "O2": -AT["F3"]}
+AT |= {"A1": AT["Cz"][::-1], "A2": AT["C3"][::-1], "O2": -AT["F3"]}
 EARS = [(site, "A2" if site.endswith("4") else "A1") for site in SITES]
 
 
