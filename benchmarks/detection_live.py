@@ -1,7 +1,7 @@
 """The delay and memory of ``mne-mrcp live``, with 64 channels at 1 kHz, while it saves.
 
 It needs Linux. LSL runs in a network namespace that has only loopback, and the serial
-port is a pseudo-terminal. It takes 8 minutes, and 1 GB of temporary space.
+port is a pseudo-terminal. It takes 7 minutes, and 1 GB of temporary space.
 """
 
 import os
@@ -28,21 +28,24 @@ CONFIG += "[lab]\nKnownPeers = {127.0.0.1}\n[log]\nlevel = -3\n"
 
 
 def timed_live():
-    """Run the command, and keep the time of each step that had samples."""
+    """Run the command, and time each step of the detector and pass of the loop."""
     from mne_mrcp.commands import main
+    from mne_mrcp.detection import DetectorStream
     from mne_mrcp.detection.session._loop import SessionLoop
 
-    step, times = SessionLoop._step, []
+    def timed(function, times):
+        def wrapper(*args):
+            start = time.perf_counter()
+            if result := function(*args):  # a pass with no samples gives False
+                times.append(time.perf_counter() - start)
+            return result
 
-    def timed_step(self):
-        start = time.perf_counter()
-        if had_samples := step(self):
-            times.append(time.perf_counter() - start)
-        return had_samples
+        return wrapper
 
-    SessionLoop._step = timed_step
+    DetectorStream._push = timed(DetectorStream._push, steps := [])
+    SessionLoop._step = timed(SessionLoop._step, passes := [])
     main(sys.argv[2:])
-    np.save("steps.npy", times)
+    np.savez("times.npz", step=steps, whole_pass=passes)
 
 
 @contextmanager
@@ -66,8 +69,8 @@ def session(program, folder, *flags):
         live.wait()
 
 
-def delays(data, seconds):
-    """Fire once a second, from chunks of one step."""
+def delays(data, seconds, title, *flags):
+    """Send chunks of one step, in real time."""
     from mne_lsl.lsl import local_clock
 
     (device, port), bytes_at, pushed_at = os.openpty(), [], []
@@ -78,24 +81,24 @@ def delays(data, seconds):
                 bytes_at.append(time.perf_counter())
 
     Thread(target=listen, daemon=True).start()
-    flags = "--threshold", "-99", "--max-rate", "60", "--serial", os.ttyname(port)
-    with session([__file__, "timed"], "delays", *flags) as (outlet, _):
+    flags += "--max-rate", "60", "--serial", os.ttyname(port)
+    with session([__file__, "timed"], title, *flags) as (outlet, _):
         began = local_clock()
         for at in range(0, 1000 * seconds, 40):
             chunk = data[at % len(data) :][:40]
             time.sleep(max(0, began + (at + 40) / 1000 - local_clock()))
             pushed_at.append(time.perf_counter())
             outlet.push_chunk(chunk, began + (at + 39) / 1000)
-    chunks = np.round(1000 * read_session("delays").triggers).astype(int) // 40
+    chunks = np.round(1000 * read_session(title).triggers).astype(int) // 40
     to_byte = np.array(bytes_at) - np.take(pushed_at, chunks)
-    measured = {"a step": np.load("steps.npy"), "push to serial byte": to_byte}
+    measured = {**np.load("times.npz"), "push to serial byte": to_byte}
     rows = [
         {"time of": name, "n": len(own)}
         | {f"{q} %": 1e3 * np.percentile(own, q) for q in (50, 99, 100)}
         for name, own in measured.items()
     ]
-    load = f"load {os.getloadavg()[1]:.1f} on {os.cpu_count()} cores"
-    show(f"Percentiles in ms; {load}", rows, 2)
+    load = f"load {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores"
+    show(f"{title}: percentiles in ms; {load}", rows, 2)
 
 
 def memory(data):
@@ -124,7 +127,8 @@ def run():
     detector.fit(simulate_raw(**options)[0], "movement").save("detector.npz")
     data = simulate_raw(random_state=1, **options)[0].get_data("eeg")[:, :240_000]
     data = np.ascontiguousarray(data.T, "f4")
-    delays(data, 300)
+    delays(data, 60, "usual")
+    delays(data, 180, "always firing", "--threshold", "-99")
     memory(data)
 
 

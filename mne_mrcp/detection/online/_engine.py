@@ -244,7 +244,7 @@ class Engine:
         size = monitor.push(data) if monitor else data.shape[1]
         parts = [self._decide(windows) for windows in front.push(data[:, :size])]
         made = join_decisions(parts)
-        triggers = (made.samples[made.fired] + 1).tolist()
+        triggers = [sample + 1 for sample in made.samples[made.fired].tolist()]
         for after in triggers:
             watched = data[:, after - start : size][:, : guard.n_watch]
             newest = data[:, after - start - 1]
@@ -313,7 +313,7 @@ class Engine:
             held[which], above = True, above & ~unreliable
             if which.size:
                 self._next_held = samples[which[-1]] + model.n_refractory
-        if above.any():
+        if samples[-1] >= self._ready and above.any():
             which = fire(above, samples, model.n_refractory, self._ready)
             fired[which] = True
             if which.size:

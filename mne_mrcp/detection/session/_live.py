@@ -224,7 +224,7 @@ class LiveSession(SessionLoop):
         own = np.arange(chunk.start, self._position) / sfreq
         times, made, notes = stream._push(chunk.data, own)
         stamps = chunk.stamps[own.searchsorted(times)]
-        if made.fired.any() or made.held.any():
+        if (made.fired | made.held).any():
             self._send(made, times, stamps)
         # All else waits until the triggers are out.
         assert writer is not None
@@ -291,8 +291,8 @@ class LiveSession(SessionLoop):
             self._halt("the patient's screen is closed")
         cueless = self._cues is not None and not self._cues.is_open
         reason = stream.reason or self._suspended or "the cues have stopped" * cueless
-        summary = f"{self.n_sent} sent, threshold {stream.threshold:.3g}"
-        summary += f"; {_NO_LISTENER}" * (not self._is_heard)
+        fate = "sent" if self._is_heard else f"detected, but {_NO_LISTENER}"
+        summary = f"{self.n_sent} {fate}, threshold {stream.threshold:.3g}"
         health = {self._stream_names.get(n, n): s for n, s in stream.health.items()}
         snapshot = Snapshot(
             stream.state, reason, summary, health, self._decisions, self._triggers

@@ -115,6 +115,7 @@ class Recorder(SessionLoop):
             summary = f"{self._prompt}, {left} s to go"
         else:
             summary = f"{self._n_cued} of {self._options.movements} movements cued"
+            summary *= not self._options.self_paced
         return Snapshot("recording", reason, summary, self._health)
 
     def _check(self, block: Array) -> None:
