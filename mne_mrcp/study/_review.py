@@ -69,7 +69,7 @@ def _origin(folder: Path) -> Path:
     if not origin.exists():
         raise FileNotFoundError(
             f"The study's recordings are needed, but {origin} is gone. If either was "
-            f"moved, run: mne-mrcp study SOURCE --out {folder}"
+            f"moved, run the study once more from its new place, into {folder}."
         )
     return origin
 

@@ -142,7 +142,7 @@ class ReviewWindow:
             self._open_view(self._view_key)
 
     def _open_view(self, key: str) -> None:
-        review, change = self._review, self._change
+        review, change = self._review, self._save
         self._show_status(f"Each change is saved at once in {self._place}")
         if self._view is not None:
             for ax in self._view.axes:
@@ -270,14 +270,14 @@ class ReviewWindow:
         return bool(plt.fignum_exists(self.fig.number))
 
     def _decide(self, decision: str) -> None:
-        saved = self._change(labels=replace(self.labels, decision=decision))
+        saved = self._save(labels=replace(self.labels, decision=decision))
         if saved and self._index + 1 < len(self._reviews):
             self._turn(1)
 
-    def _change(
+    def _save(
         self,
-        *,
         labels: ManualLabels | None = None,
+        *,
         corrections: Corrections | None = None,
     ) -> bool:
         """Save a change and show it. What could not be written is not shown."""
