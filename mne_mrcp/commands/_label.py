@@ -36,7 +36,6 @@ from mne_mrcp.preprocessing._internal import (
     default_center,
     find_movements,
     labelled_channel,
-    no_source_error,
     run_pipeline,
     with_preset,
 )
@@ -165,8 +164,6 @@ def _plan(
             "h_freq", LOW_PASS if has_preset else "auto"
         )
     recipe = _recipe(inst, options, fit_options["method"])
-    if is_raw and not recipe.has_source:
-        raise no_source_error(inst)
     return recipe, fit_options
 
 

@@ -69,7 +69,8 @@ class OnsetOptions(Options):
     emg: Names = field(
         (),
         "Detect the onsets in this EMG channel, or in a bipolar pair such as "
-        "EXG1,EXG2. With no source at all, the only channel of type EMG is taken.",
+        "EXG1,EXG2. With no source at all, the only channel of type EMG is taken, "
+        "except for a detector.",
         flag=_AS_TYPED,
     )
     sensor: Names = field(

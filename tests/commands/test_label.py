@@ -82,7 +82,6 @@ def test_outputs_are_written_once_and_keep_text_as_text(run, tmp_path):
     [
         ("missing.fif", "no file"),
         ("junk.edf", "could not read"),
-        ("raw.fif", "--emg CHANNEL"),
         ("raw.fif --events go", "has: 'movement'"),
         ("raw.fif --emg EMG", "No channel is 'EMG'"),
         ("raw.fif --emg TA --events movement", "one source"),
@@ -130,3 +129,13 @@ def test_a_flag_that_is_given_twice_is_refused(capsys):
     with pytest.raises(SystemExit):
         main(["label", "x.fif", "--emg", "A", "--emg", "B"])
     assert "--emg is given twice" in capsys.readouterr().err
+
+
+def test_the_only_emg_channel_needs_no_flag(tmp_path, capsys):
+    raw = simulate_raw(n_movements=12, sfreq=125)[0]
+    raw.save(path := tmp_path / "x_raw.fif")
+    assert main(["label", str(path)]) == 0
+    assert "12 movements, from EMG channel TA" in capsys.readouterr().out
+    raw.drop_channels("TA").save(path, overwrite=True)
+    assert main(["label", str(path)]) == 1
+    assert "--emg CHANNEL" in capsys.readouterr().err

@@ -233,7 +233,8 @@ def test_a_blind_study_refits_only_what_was_corrected(tmp_path, review, monkeypa
     pd.DataFrame(table).to_csv(files := tmp_path / "files.csv", index=False)
     settings = {"onsets": {"emg": "TA_left"}, "epochs": {"min_trials": 5}}
     with pytest.warns(RuntimeWarning, match="flagged"):
-        run_study(files, tmp_path / "out", settings=settings, progress=False)
+        study = run_study(files, tmp_path / "out", settings=settings, progress=False)
+    assert study.summary.startswith("In the statistics, but with onsets that look")
 
     cut, seen = _worker._cut, []
     monkeypatch.setattr(_worker, "_cut", lambda *a: seen.append(a[0]) or cut(*a))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mne_mrcp._utils import Array, listing
+from mne_mrcp._utils import Array, canonical_name, listing
 from mne_mrcp.labeling._internal import labels_path
 from mne_mrcp.preprocessing._internal import corrections_id, read_corrections
 from mne_mrcp.study.analyses._between import (
@@ -41,6 +41,7 @@ from mne_mrcp.study.analyses._within import (
     planning_table,
     reliability_table,
 )
+from mne_mrcp.study.design._laterality import opposite
 from mne_mrcp.study.design._plan import make_plan
 from mne_mrcp.study.design._recordings import Key
 from mne_mrcp.study.settings._file import load_settings
@@ -72,6 +73,9 @@ class Analysis:
         self.causes = (*_by_cause(failures), *faults)
         self.split_half, self._notes = index["split_half"], index["notes"]
         self.inputs = inputs_of(index)
+        if absent := sorted(absent_channels(index)):
+            text = f"No recording has {listing(absent)}, of [measures] channels."
+            self._notes = [*self._notes, text]
         self._orphans = _orphans(recordings, path)
         self._stale = [e["stale_corrections"] for e in index["recordings"]]
         #: The recordings that were corrected after they were last processed.
@@ -159,6 +163,17 @@ def inputs_of(index: dict[str, Any]) -> dict[str, str]:
     runs = [run for entry in index.get("recordings") or [] for run in entry["runs"]]
     own = {name: value for run in runs for name, value in run["inputs"].items()}
     return dict(sorted((index.get("inputs", {}) | own).items()))
+
+
+def absent_channels(index: dict[str, Any]) -> set[str]:
+    """Give the electrodes to measure that no recording has, on either side."""
+    runs = [run for entry in index["recordings"] for run in entry["runs"]]
+    present = {name for run in runs for name in run.get("channels", ())}
+    return {
+        name
+        for name in load_settings(index["settings"]).measures.channels
+        if present and not present & {*map(canonical_name, (name, opposite(name)))}
+    }
 
 
 class _Failure(NamedTuple):

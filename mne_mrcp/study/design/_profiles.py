@@ -214,8 +214,8 @@ def _center_and_side(
             "",
             side,
             (
-                f"The electrode opposite {setting!r} is not known by its name. Give "
-                "each row's in a column center."
+                f"The electrode opposite {setting!r} is not known by its name. Correct "
+                "that name, or give each row's in a column center."
             ),
         )
     if not side:

@@ -8,7 +8,7 @@ from typing import Any
 
 from mne_mrcp._utils import Message, listing, option
 from mne_mrcp.io._internal import as_path
-from mne_mrcp.study.analyses._analysis import inputs_of
+from mne_mrcp.study.analyses._analysis import absent_channels, inputs_of
 from mne_mrcp.study.design._recordings import Key, is_selected
 from mne_mrcp.study.output._derivative import NAMES
 from mne_mrcp.study.output._vector_figures import FIGURES
@@ -36,15 +36,22 @@ def check_no_loss(
     if overwrite:
         return
     cure = (
-        f"To go on without them, use {option('overwrite=True')} with "
+        f"To go on all the same, use {option('overwrite=True')} with "
         f"{option('settings')}."
     )
     if failing := _newly_failing(before, now):
         names = listing([Key(*entry["key"]) for entry in failing], 3)
         raise OSError(
             Message(
-                f"The files of {names} can no longer be used, {kept}. "
+                f"{names} can no longer be labelled in full, {kept}. "
                 f"{_first_error(failing)} {cure}"
+            )
+        )
+    if before and (absent := absent_channels(new) - absent_channels(old)):
+        raise OSError(
+            Message(
+                f"[measures] channels names {listing(sorted(absent))}, which no "
+                f"recording has, {kept}. Correct it. {cure}"
             )
         )
     # A list names the runs that are wanted, but BIDS has only those that are there.

@@ -52,6 +52,7 @@ def test_files_that_are_gone_stop_it(run, source, pattern, message):
         ({"onsets": {"emg": "TAA"}}, "TAA"),
         ({"onsets": {"events": {"a": "movement", "b": "movemnt"}}}, "movemnt"),
         ({"laplacian": {"center": "Czz"}}, "Czz"),
+        ({"measures": {"channels": ["Czz"]}}, "Correct it"),
     ],
 )
 def test_a_typo_in_the_settings_stops_it(run, source, sections, cause):
