@@ -8,7 +8,10 @@ from mne_mrcp.simulation import simulate_raw, simulate_study
 from mne_mrcp.study import run_study
 
 SMALL = {"n_movements": 12, "sfreq": 125, "noise_rms": 3e-6}
-SUMMARIES = ".*(recordings? of|differ in|same trials|belong to|are stale|No recording has|No EEG file|notes on)"
+SUMMARIES = (
+    ".*(recordings? of|differ in|same trials|belong to|are stale|No recording has"
+    "|No EEG file|notes on)"
+)
 QUICK = {"labels": {"method": "bsr", "n_boot": 0}, "epochs": {"min_trials": 5}}
 
 

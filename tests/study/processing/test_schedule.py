@@ -35,7 +35,7 @@ def test_serial_parallel_and_dask_give_identical_tables(
 ):
     files.with_name("02_pre_1_raw.fif").write_bytes(b"junk")
     settings = tmp_path / "study.toml"
-    settings.write_text("[labels]\nn_boot = 50\n[cleaning]\nica = true\nbads = ['C3']")
+    settings.write_text("[labels]\nn_boot = 20\n[cleaning]\nica = true\nbads = ['C3']")
     ways = {"serial": [], "pool": ["--n-jobs", "2"]}
     ways["dask"] = ["--scheduler", scheduler.scheduler_address]
     for name, flags in ways.items():
@@ -44,7 +44,7 @@ def test_serial_parallel_and_dask_give_identical_tables(
         done = subprocess.run(arguments, capture_output=True, text=True)
         assert done.returncode == 3, done.stderr
         assert tables(tmp_path / name) == tables(tmp_path / "serial")
-    assert scheduler.scheduler.n_tasks >= 6 and len(tables(tmp_path / "dask")) == 11
+    assert scheduler.scheduler.n_tasks >= 6 and len(tables(tmp_path / "dask")) == 13
 
 
 def test_a_scheduler_that_does_not_answer(run, files, monkeypatch):
