@@ -135,13 +135,16 @@ def as_png(fig: "Figure", n_colors: int = 256) -> bytes:
     return small.getvalue()
 
 
-def as_pdf(fig: "Figure", stamp: str) -> bytes:
-    """Return a figure as a PDF file with editable text, whose subject is ``stamp``."""
+def as_pdf(fig: "Figure", stamp: str, *, true_type: bool = False) -> bytes:
+    """Return a figure as a PDF file, whose subject is ``stamp``.
+
+    Journals ask for TrueType fonts, but embedding them takes longer than a fit.
+    """
     from matplotlib import rc_context
 
     buffer = io.BytesIO()
     metadata = {"Creator": PDF_CREATOR, "Subject": stamp, "CreationDate": None}
-    with rc_context({"pdf.fonttype": 42}), tolerating_glyphs():
+    with rc_context({"pdf.fonttype": 42 if true_type else 3}), tolerating_glyphs():
         fig.savefig(buffer, format="pdf", dpi=_IMAGE_DPI, metadata=metadata)
     return buffer.getvalue()
 

@@ -36,7 +36,7 @@ from mne_mrcp.study.processing import _cache
 from mne_mrcp.study.processing._measures import MAPPED
 from mne_mrcp.study.processing._worker import Figures
 from mne_mrcp.study.settings._file import as_sections, as_toml
-from mne_mrcp.viz._internal import TRIALS_STAMP, fit_figure, fit_png
+from mne_mrcp.viz._internal import TRIALS_STAMP, as_pdf, fit_figure, fit_png
 
 _MAX_COMPARISONS = 24  # that are drawn; every one keeps its table
 _MAX_FIGURES = 6  # of one kind, such as further sites or the conditions' maps
@@ -267,7 +267,7 @@ class _Sections:
         content = [item.fit._content(), item.labels, _cache.digest_code()]
         name, stamp = f"fit {item.key.fit_path.stem[:-4]}", _cache.digest(content)
         if not self.figures.keeps(name, stamp=stamp):
-            self.figures.write(fit_figure(item.fit, item.labels), name, stamp=stamp)
+            self.figures.store(as_pdf(fit_figure(item.fit, item.labels), stamp), name)
         names = ("fit.png", "trials.png")
         files = (self.analysis.path / item.key.beside_fit(name) for name in names)
         stored = (file.read_bytes() if file.is_file() else b"" for file in files)

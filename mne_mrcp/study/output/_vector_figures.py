@@ -24,12 +24,8 @@ class FigureFolder:
         """Write a figure, and give it as a PNG."""
         png = as_png(fig)
         fig.set_layout_engine("none")  # which the PNG has settled
-        self.write(fig, *names)
+        self.store(as_pdf(fig, "", true_type=True), *names)
         return png
-
-    def write(self, fig: "Figure", *names: str, stamp: str = "") -> None:
-        """Write a figure, under a name made of ``names``."""
-        self.store(as_pdf(fig, stamp), *names)
 
     def store(self, pdf: bytes, *names: str) -> None:
         """Write a figure that ``as_pdf`` has made."""
